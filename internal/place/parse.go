@@ -1,0 +1,123 @@
+package place
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// IsRemote reports whether arg names a remote place. As in scp it does if a
+// colon comes before any slash and is not the first character; ./a:b is local.
+func IsRemote(arg string) bool {
+	i := strings.IndexAny(arg, ":/")
+	return i > 0 && arg[i] == ':'
+}
+
+// Parse returns every place that arg stands for, in the order written.
+func Parse(arg string) ([]Place, error) {
+	places, err := parse(arg)
+	if err != nil {
+		return nil, fmt.Errorf("%q: %w", arg, err)
+	}
+	return places, nil
+}
+
+func parse(arg string) ([]Place, error) {
+	if name, rest, isURL := cutScheme(arg); isURL {
+		if name != scheme {
+			return nil, wrongScheme(name)
+		}
+		return parseURL(rest, "")
+	}
+	route, path, found := cutOutside(arg, ':')
+	switch {
+	case !found && strings.Count(arg, "[") > strings.Count(arg, "]"):
+		return nil, errors.New("a '[' lacks its ']'")
+	case !found:
+		return nil, errors.New("a remote place needs a colon after the host, as in node1:data/")
+	}
+	return parseRoute(route, path, Options{})
+}
+
+// ParseNode reads routes that have no path, so a colon may start a port:
+// node1, node1:, node1:9000, head:9000+w1 or treecast://node1:9000.
+func ParseNode(arg string) ([]Place, error) {
+	places, err := parseNode(arg)
+	if err != nil {
+		return nil, fmt.Errorf("%q: %w", arg, err)
+	}
+	return places, nil
+}
+
+func parseNode(arg string) (places []Place, err error) {
+	if _, _, isURL := cutScheme(arg); isURL {
+		places, err = parse(strings.TrimSuffix(arg, "/"))
+	} else if strings.Contains(arg, "/") {
+		err = errPathGiven
+	} else {
+		places, err = parseRoute(strings.TrimSuffix(arg, ":"), "", Options{})
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case places[0].Path != "":
+		return nil, errPathGiven
+	case places[0].Selector != nil:
+		return nil, errors.New("name a node here, not a selector")
+	}
+	return places, nil
+}
+
+var errPathGiven = errors.New("name a node here, without a path")
+
+// parseRoute returns the cross product of the host lists between the '+' signs.
+func parseRoute(route, path string, options Options) ([]Place, error) {
+	if strings.ContainsRune(path, 0) {
+		return nil, errors.New("a path cannot hold a zero byte")
+	}
+	positions := strings.Split(route, "+")
+	if hops := len(positions) - 1; hops > MaxHops {
+		return nil, fmt.Errorf("the route has %d hops; the limit is %d", hops, MaxHops)
+	}
+	places := []Place{{Path: path, Options: options}}
+	for i, position := range positions {
+		var selector *Selector
+		var err error
+		hosts := []Host{{}}
+		if i == len(positions)-1 && strings.HasPrefix(position, "@") {
+			selector, err = parseSelector(position)
+		} else {
+			hosts, err = parseHostList(position)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if len(hosts) > MaxHosts/len(places) {
+			return nil, errTooMany
+		}
+		places = extend(places, hosts, selector)
+	}
+	for _, p := range places {
+		if err := p.checkRoute(); err != nil {
+			return nil, err
+		}
+	}
+	return places, nil
+}
+
+// extend leads each route on to each of hosts; its last node becomes a hop.
+func extend(routes []Place, hosts []Host, selector *Selector) []Place {
+	longer := make([]Place, 0, len(routes)*len(hosts))
+	for _, p := range routes {
+		if p.Host != (Host{}) {
+			p.Hops = slices.Clip(slices.Concat(p.Hops, []Host{p.Host}))
+		}
+		p.Selector = selector
+		for _, host := range hosts {
+			p.Host = host
+			longer = append(longer, p)
+		}
+	}
+	return longer
+}
