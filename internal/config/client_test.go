@@ -1,0 +1,44 @@
+package config
+
+import (
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/treecast/treecast/internal/place"
+)
+
+func TestLoadClientMergesFiles(t *testing.T) {
+	t.Setenv("HOME", "/home/u")
+	user := save(t, "identity = '~/me.pem'\ncluster = 'a,b:9'\n[[names]]\nhost = 'mine'")
+	system := save(t, "identity = 'x'\nrevoked = 'crl'\ncluster = ['c']\ntransport = 'TCP'\nwait = '1m'\n[[names]]\nhost = 'site'")
+	want := Client{
+		Identity: "/home/u/me.pem", Revoked: filepath.Join(filepath.Dir(system), "crl"),
+		Cluster: []place.Host{{Name: "a"}, {Name: "b", Port: 9}}, Transport: "tcp", Wait: time.Minute,
+		Names: []place.Rule{{Host: "mine"}, {Host: "site"}},
+	}
+	if got, err := LoadClient(user+".missing", user+"/under-a-file", user, system); !reflect.DeepEqual(got, want) || err != nil {
+		t.Errorf("got  %+v, %v\nwant %+v", got, err, want)
+	}
+	wrong := save(t, "\nclustr = 'a'")
+	if _, err := LoadClient(user, wrong); err == nil || !strings.HasPrefix(err.Error(), wrong+`:2: unknown key "clustr"; did you mean "cluster"?`) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestClientPaths(t *testing.T) {
+	t.Setenv("XDG_CONFIG_HOME", "")
+	t.Setenv("HOME", "/home/u")
+	dir, err := os.UserConfigDir()
+	if got := ClientPaths(); err != nil || !slices.Equal(got, []string{dir + "/treecast/client.toml", "/etc/treecast/client.toml"}) {
+		t.Errorf("got %v, %v", got, err)
+	}
+	t.Setenv("HOME", "")
+	if got := ClientPaths(); !slices.Equal(got, []string{"/etc/treecast/client.toml"}) {
+		t.Errorf("with no home: got %v", got)
+	}
+}

@@ -1,0 +1,168 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/treecast/treecast/internal/place"
+)
+
+// Node is a node's file, with its defaults filled in and its paths absolute.
+// configs/node.toml explains each key.
+type Node struct {
+	Identity, Revoked, Name    string
+	Listen, Advertise, Metrics string
+	Roots, ReadOnlyRoots       []string
+	StateDir                   string
+	Join, Heads                []place.Host
+	Labels                     map[string]string
+	Fanout                     int // 0 leaves it to the client
+	Transport                  string
+	AllowNoEncrypt             bool
+	KeepSetuid, KeepOwners     bool
+	ReadBack                   bool
+	StagingExpiry              time.Duration
+	Forward                    bool
+	ForwardNetworks            []netip.Prefix // empty allows any
+	Log                        Log
+	Limits                     Limits
+	Access                     []Access // empty lets every client do everything
+	Names                      []place.Rule
+}
+
+// Log says how a node logs.
+type Log struct {
+	Format string // text or json
+	Level  string // debug, info, warn or error
+}
+
+// Limits bound what a node takes on.
+type Limits struct {
+	Connections, Transfers int
+	Memory, ManifestSize   int64
+	HandshakeTime          time.Duration
+}
+
+// DefaultNode is the configuration of a node that has no file.
+func DefaultNode() Node {
+	doc := &document{}
+	doc.top = &table{doc: doc}
+	return readNode(doc.top)
+}
+
+// LoadNode reads a node's file, which must exist.
+func LoadNode(path string) (Node, error) {
+	var node Node
+	if err := load(path, func(top *table) { node = readNode(top) }); err != nil {
+		return Node{}, err
+	}
+	return node, nil
+}
+
+func readNode(t *table) Node {
+	node := Node{
+		Identity:        t.file("identity"),
+		Revoked:         t.file("revoked"),
+		Name:            t.checkedText("name", place.CheckName),
+		Listen:          cmp.Or(t.checkedText("listen", checkListenAddress), ":"+strconv.Itoa(place.DefaultPort)),
+		Advertise:       t.checkedText("advertise", checkOneHost),
+		Metrics:         t.checkedText("metrics", checkListenAddress),
+		Roots:           list(t, "roots", t.doc.resolve),
+		ReadOnlyRoots:   list(t, "read_only_roots", t.doc.resolve),
+		StateDir:        t.file("state_dir"),
+		Join:            t.hosts("join"),
+		Heads:           t.hosts("heads"),
+		Fanout:          t.count("fanout"),
+		Transport:       cmp.Or(readTransport(t), defaultTransport),
+		AllowNoEncrypt:  t.flag("allow_no_encrypt", false),
+		KeepSetuid:      t.flag("keep_setuid", false),
+		KeepOwners:      t.flag("keep_owners", false),
+		ReadBack:        t.flag("read_back", true),
+		StagingExpiry:   cmp.Or(t.duration("staging_expiry"), 7*24*time.Hour),
+		Forward:         t.flag("forward", true),
+		ForwardNetworks: list(t, "forward_networks", parseNetwork),
+		// The tables come last, so that they can tell a key of the top that strayed into them.
+		Labels: readLabels(t.section("labels")),
+		Log:    readLog(t.section("log")),
+		Limits: readLimits(t.section("limits")),
+		Access: readAccess(t.sections("access")),
+		Names:  readNames(t.sections("names")),
+	}
+	for _, root := range node.ReadOnlyRoots {
+		if slices.Contains(node.Roots, root) {
+			t.fail("read_only_roots", fmt.Errorf("%q is in roots too; keep it in one of the two", root))
+		}
+	}
+	return node
+}
+
+func readLabels(t *table) map[string]string {
+	labels := map[string]string{}
+	for _, key := range t.keys() {
+		// Taken for a label, a setting such as "revoked" would silently do nothing.
+		if slices.Contains(t.doc.top.known, key) {
+			t.fail(key, errBelongsAtTop)
+		}
+		var value textOrInteger
+		decode(t, key, &value, "text in quotes")
+		if err := place.CheckLabel(key, string(value)); err != nil {
+			t.fail(key, err)
+		}
+		labels[key] = string(value)
+	}
+	return labels
+}
+
+func readLog(t *table) Log {
+	defer t.refuseUnknownKeys()
+	return Log{
+		Format: cmp.Or(t.choice("format", "text", "json"), "text"),
+		Level:  cmp.Or(t.choice("level", "debug", "info", "warn", "error"), "info"),
+	}
+}
+
+func readLimits(t *table) Limits {
+	defer t.refuseUnknownKeys()
+	return Limits{
+		Connections:   cmp.Or(t.count("connections"), 16384),
+		Transfers:     cmp.Or(t.count("transfers"), 4096),
+		Memory:        cmp.Or(t.size("memory"), 1<<30),
+		ManifestSize:  cmp.Or(t.size("manifest_size"), 512<<20),
+		HandshakeTime: cmp.Or(t.duration("handshake_time"), 10*time.Second),
+	}
+}
+
+func checkListenAddress(address string) error {
+	host, port, splitErr := net.SplitHostPort(address)
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil || splitErr != nil {
+		return fmt.Errorf(`%q is not an address with a port; write it like ":9000" or "10.0.0.5:9000"`, address)
+	}
+	if host == "" {
+		return nil
+	}
+	return place.CheckName(host)
+}
+
+func checkOneHost(address string) error {
+	hosts, err := place.ParseHosts(address)
+	if len(hosts) > 1 {
+		return fmt.Errorf("%q names %d hosts; give one", address, len(hosts))
+	}
+	return err
+}
+
+func parseNetwork(text string) (netip.Prefix, error) {
+	if ip, err := netip.ParseAddr(text); err == nil {
+		return ip.Prefix(ip.BitLen())
+	}
+	network, err := netip.ParsePrefix(text)
+	if err != nil {
+		return network, fmt.Errorf("%q is not a network; write it like 10.0.0.0/8 or fd00::/8", text)
+	}
+	return network.Masked(), nil
+}
