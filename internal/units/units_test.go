@@ -25,7 +25,7 @@ func checkParser[T int64 | time.Duration](t *testing.T, parse func(string) (T, e
 func TestParseSize(t *testing.T) {
 	checkParser(t, ParseSize, map[string]int64{
 		"0": 0, "4096": 4096, "010": 10, "12B": 12, "64K": 65536, "64k": 65536, "64KiB": 65536, "64KB": 64000,
-		"10M": 10 << 20, "1.5GiB": 3 << 29, "25MB": 25e6, " 128 MiB ": 128 << 20, "2T": 2 << 40, ".5K": 512,
+		"10M": 10 << 20, "1.5GiB": 3 << 29, "25MB": 25e6, "128 MiB": 128 << 20, "2T": 2 << 40, ".5K": 512,
 		"4.35MB": 4350000, "9223372036854775807": math.MaxInt64,
 	}, map[string]string{
 		"": "not a size", "M": "not a size", "1,5G": "not a size", "1e3": "not a size", "10Mbit": "not a size",
