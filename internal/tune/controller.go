@@ -15,7 +15,8 @@ const (
 	proportional = 0.8  // of the gain that perfect scaling would bring
 	enough       = 0.97 // of the best rate
 	noise        = 0.12 // how far a single sample may stray
-	fullMeasure  = 8    // samples that it takes to see a difference of 3%
+	shortMeasure = 8    // samples that show a trial has kept the rate
+	fullMeasure  = 24   // samples that show a difference of 3%
 	bigShift     = 1.3
 	shiftSamples = 6
 )
@@ -133,7 +134,7 @@ func (c *Controller) recheck() {
 }
 
 func (c *Controller) startTrimming() {
-	c.bestRate, c.drop = c.kept.rate, MaxStreams
+	c.bestRate, c.drop = max(c.bestRate, c.kept.rate), MaxStreams
 	c.tryFewer()
 }
 
@@ -149,17 +150,17 @@ func (c *Controller) tryFewer() {
 func (c *Controller) trim() {
 	share := c.trial.rate / c.bestRate
 	doubt := noise / math.Sqrt(float64(c.trial.samples))
-	if c.trial.samples < fullMeasure && share > enough-doubt {
-		return // only a plain loss ends a trial early
-	}
-	if share < enough {
-		c.drop /= 2
-	} else {
+	switch {
+	case share >= enough && c.trial.samples >= shortMeasure:
 		c.kept = c.trial
 		// Following every lucky measure would raise the bar until no trial passed.
 		if share > 1+doubt {
 			c.bestRate = c.trial.rate
 		}
+	case share < enough-doubt || c.trial.samples >= fullMeasure:
+		c.drop /= 2
+	default:
+		return
 	}
 	c.tryFewer()
 }
@@ -168,9 +169,13 @@ func (c *Controller) watch(s Sample) {
 	c.faster = inARow(c.faster, s.Rate > c.kept.rate*bigShift)
 	c.slower = inARow(c.slower, s.Rate < c.kept.rate/bigShift)
 	c.limited = inARow(c.limited, s.Limited && !c.grown && c.kept.streams < MaxStreams)
-	if max(c.faster, c.slower, c.limited) >= shiftSamples {
+	switch {
+	case max(c.faster, c.slower) >= shiftSamples:
 		*c = *NewController(c.kept.streams)
-		c.Observe(s)
+	case c.limited >= shiftSamples:
+		// The link is the same, so the best rate still stands.
+		c.try(growing, c.kept.streams)
+		c.limited = 0
 	}
 }
 
