@@ -1,0 +1,135 @@
+package flow
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"lukechampine.com/blake3"
+
+	"github.com/treecast/treecast/internal/pack"
+	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// buffer holds one block. It is shared, and read-only while in a window.
+type buffer struct {
+	position int64
+	hash     wire.Hash
+	data     []byte
+	packed   []byte // empty unless the block travels compressed
+
+	users int // under the branch's lock
+}
+
+// payload returns the frame that carries the block, and its bytes.
+func (b *buffer) payload() (wire.Frame, []byte) {
+	kind, payload := wire.Block, b.data
+	if len(b.packed) > 0 {
+		kind, payload = wire.Packed, b.packed
+	}
+	return wire.Frame{Kind: kind, Length: len(payload), Number: b.position, Hash: b.hash}, payload
+}
+
+// pool recycles the buffers of one size, among all transfers.
+type pool struct {
+	sync.Pool
+	cost int64 // of one buffer
+}
+
+var pools = struct {
+	sync.Mutex
+	bySize map[[2]int]*pool
+}{bySize: map[[2]int]*pool{}}
+
+func poolFor(blockSize int, compress bool) *pool {
+	// Few sizes, whatever block sizes users choose.
+	size := [2]int{wire.MinBlockSize}
+	for size[0] < blockSize {
+		size[0] *= 2
+	}
+	if compress {
+		size[1] = pack.Room(size[0])
+	}
+	pools.Lock()
+	defer pools.Unlock()
+	if pools.bySize[size] == nil {
+		p := &pool{cost: int64(size[0] + size[1])}
+		p.New = func() any { return &buffer{data: make([]byte, size[0]), packed: make([]byte, 0, size[1])} }
+		pools.bySize[size] = p
+	}
+	return pools.bySize[size]
+}
+
+func (p *pool) get() *buffer { return p.Get().(*buffer) }
+
+// hashOf feeds the hasher in steps that it takes on this goroutine, with vector
+// instructions and no allocation. Given more at once it would fan out.
+func hashOf(data []byte) (sum wire.Hash) {
+	const step = 32 << 10
+	hasher := hashers.Get().(*hasher)
+	hasher.Reset()
+	for len(data) > 0 {
+		n := min(step, len(data))
+		_, _ = hasher.Write(data[:n])
+		data = data[n:]
+	}
+	hasher.Sum(hasher.sum[:0])
+	sum = hasher.sum
+	hashers.Put(hasher)
+	return sum
+}
+
+type hasher struct {
+	*blake3.Hasher
+	sum wire.Hash
+}
+
+var hashers = sync.Pool{New: func() any { return &hasher{Hasher: blake3.New(len(wire.Hash{}), nil)} }}
+
+// Budget bounds the memory that all of a node's transfers hold. A nil Budget
+// has no bound.
+type Budget struct {
+	limit int64
+	// What is borrowed comes back soon, so it is counted apart: it never causes
+	// a refusal, and it may use only a part of the whole.
+	reserved, borrowed atomic.Int64
+}
+
+// NewBudget returns a budget of that many bytes.
+func NewBudget(limit int64) *Budget { return &Budget{limit: limit} }
+
+func (b *Budget) lendable() int64 { return b.limit / 8 }
+
+func (b *Budget) reserve(n int64) error {
+	if b == nil || take(&b.reserved, n, b.limit-b.lendable()) {
+		return nil
+	}
+	return wire.Faultf(wire.Limit, "the node cannot spare %s for this transfer within its memory limit of %s; try later, or raise limits.memory",
+		units.Size(n), units.Size(b.limit))
+}
+
+func (b *Budget) give(n int64) {
+	if b != nil {
+		b.reserved.Add(-n)
+	}
+}
+
+func (b *Budget) borrow(n int64) bool { return b == nil || take(&b.borrowed, n, b.lendable()) }
+
+func (b *Budget) repay(n int64) {
+	if b != nil {
+		b.borrowed.Add(-n)
+	}
+}
+
+func take(used *atomic.Int64, n, limit int64) bool {
+	for {
+		now := used.Load()
+		if n > limit-now {
+			return false
+		}
+		if used.CompareAndSwap(now, now+n) {
+			return true
+		}
+	}
+}

@@ -1,0 +1,236 @@
+// Package flow is the one data path: it moves a transfer's blocks through one
+// node, whether that node reads them, stores them or only passes them on.
+//
+// A block's whole way, for each tree:
+//
+//	parent ── receive.go ──┐               ┌── send.go ── children
+//	  read, check the hash │               │     each takes what it asked for
+//	                       ├── branch.go ──┤
+//	source or ── load.go ──┘  the window   └── keep.go ── staging
+//	staging   read, hash                         takes what this node lacks
+//
+// Each arrow is a goroutine, and the window between them is bounded. A block
+// leaves the window when nobody wants it, or to make room if staging can serve
+// it again. What is wanted and not at hand is asked of the parent; that one
+// rule yields forwarding, repair, resume and updates. edge.go keeps the
+// connections up.
+package flow
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/treecast/treecast/internal/ledger"
+	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/spans"
+	"github.com/treecast/treecast/internal/store"
+	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/tune"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// Host is what the transfers of one process share.
+type Host struct {
+	Name     string
+	Endpoint *transport.Endpoint
+	Budget   *Budget
+	Links    *tune.Memory
+	Kernel   tune.Kernel
+	// Transport is the node's choice, where the transfer makes none.
+	Transport wire.Transport
+	// HeadAddr returns where this node dials its head of that instance.
+	HeadAddr func(wire.Token) (string, bool)
+
+	Received, Forwarded, Stored, Repairs atomic.Int64
+}
+
+// Config describes one node's part in one transfer.
+type Config struct {
+	Host   *Host
+	Open   wire.Open
+	Header wire.Header
+	// Source is set where blocks enter the transfer.
+	Source source.Source
+	// MayServe, if set, vets the address of each child.
+	MayServe func(netip.Addr) error
+	// Changed is called when an edge fails or recovers. It must not block.
+	Changed func()
+}
+
+// Flow moves the blocks.
+type Flow struct {
+	Config
+	branches []*branch
+	first    int64 // the position of the first block after the manifest
+	window   int   // buffers for each tree
+	pool     *pool
+	reserved int64
+	sums     *ledger.Ledger
+	limiter  *rate.Limiter
+	began    time.Time
+
+	received, forwarded atomic.Int64
+	patience            atomic.Int64
+	// horizon is the first block that is not asked for yet.
+	horizon atomic.Int64
+	// progress fires when a tree is complete, or the trees to store change.
+	progress signal
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+
+	mu        sync.Mutex
+	plan      uint64
+	replanned chan struct{} // closed and replaced with each plan
+	edges     map[wire.Edge]*edge
+	stores    uint64
+	manifest  []byte
+	fetching  bool // the manifest
+	stage     store.Stage
+	needs     *store.Needs
+	end       int64 // the number of blocks
+	keeping   *keeping
+}
+
+const (
+	// windowBytes is the most that one transfer holds in blocks. Bytes in flight
+	// on a long link wait in the kernel, not here.
+	windowBytes = 24 << 20
+	maxWindow   = 128
+	// guaranteed buffers for each tree are reserved, so that no transfer ever
+	// waits on another for memory.
+	guaranteed = 2
+)
+
+// New reserves the flow's memory. The caller must Close it.
+func New(config Config) (*Flow, error) {
+	header, trees := config.Header, config.Open.Trees
+	f := &Flow{
+		Config: config, first: int64(len(header.Manifest)), end: header.Blocks(),
+		pool:     poolFor(header.BlockSize, config.Open.Tuning.Compress),
+		sums:     ledger.New(recordSize),
+		progress: newSignal(), replanned: make(chan struct{}), edges: map[wire.Edge]*edge{}, began: time.Now(),
+	}
+	f.window = min(maxWindow, max(guaranteed, int(windowBytes/f.pool.cost)/trees))
+	f.reserved = int64(trees) * (guaranteed + 1) * f.pool.cost // one more is scratch
+	if config.Open.Target != nil {
+		f.reserved += header.ManifestMemory
+	} else {
+		f.horizon.Store(wire.MaxPosition)
+	}
+	if err := config.Host.Budget.reserve(f.reserved); err != nil {
+		return nil, err
+	}
+	if limit := config.Open.Tuning.Limit; limit > 0 {
+		f.limiter = rate.NewLimiter(rate.Limit(limit), max(header.BlockSize, int(limit/100)))
+	}
+	f.ctx, f.cancel = context.WithCancel(context.Background())
+	for tree := range trees {
+		f.branches = append(f.branches, newBranch(f, tree))
+	}
+	if config.Source != nil {
+		_, f.manifest = config.Source.Describe()
+		if header.Stream {
+			f.Offer(0)
+		} else {
+			f.Offer(header.Blocks())
+		}
+	}
+	return f, nil
+}
+
+// Close ends every edge and waits for every goroutine.
+func (f *Flow) Close() {
+	f.mu.Lock()
+	f.cancel()
+	f.mu.Unlock()
+	f.StopStoring()
+	f.workers.Wait()
+	for _, b := range f.branches {
+		b.empty()
+	}
+	f.sums.Close()
+	f.Host.Budget.give(f.reserved)
+}
+
+// Assign puts a newer plan in force. Edges that it keeps are not disturbed.
+func (f *Flow) Assign(plan wire.Assignment) error {
+	planned := make(map[wire.Edge]bool, len(plan.Edges))
+	var fed uint64
+	for _, spec := range plan.Edges {
+		if spec.Tree < 0 || spec.Tree >= len(f.branches) {
+			return wire.Faultf(wire.Protocol, "the plan names tree %d of %d", spec.Tree, len(f.branches))
+		}
+		if !spec.Sends {
+			if fed&(1<<spec.Tree) != 0 || f.Source != nil {
+				return wire.Faultf(wire.Protocol, "the plan gives this node a parent too many")
+			}
+			fed |= 1 << spec.Tree
+		}
+		planned[spec] = true
+	}
+
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if plan.Plan <= f.plan || f.ctx.Err() != nil {
+		return nil
+	}
+	f.plan, f.stores = plan.Plan, plan.Stores
+	f.patience.Store(int64(min(max(plan.Patience, minPatience), maxPatience)))
+	for spec, e := range f.edges {
+		if !planned[spec] {
+			e.cancel()
+			delete(f.edges, spec)
+			if !spec.Sends && fed&(1<<spec.Tree) != 0 {
+				f.Host.Repairs.Add(1)
+			}
+		}
+	}
+	for spec := range planned {
+		if f.edges[spec] == nil {
+			e := newEdge(f, spec)
+			f.edges[spec] = e
+			f.workers.Go(e.run)
+		}
+	}
+	f.arrange()
+	close(f.replanned)
+	f.replanned = make(chan struct{})
+	return nil
+}
+
+// Offer tells a source's flow that the stream now has that many blocks.
+func (f *Flow) Offer(blocks int64) {
+	for _, b := range f.branches {
+		b.offer(b.position(blocks))
+	}
+}
+
+// Traffic returns the flow's measurements.
+func (f *Flow) Traffic() wire.Traffic {
+	t := wire.Traffic{Elapsed: time.Since(f.began), Received: f.received.Load(), Forwarded: f.forwarded.Load()}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, e := range f.edges {
+		t.Edges = append(t.Edges, e.status())
+	}
+	if f.needs != nil {
+		t.Mark = f.end
+	}
+	for _, b := range f.branches {
+		t.Disk, t.Computing = max(t.Disk, b.disk.read()), max(t.Computing, b.computing.read())
+		b.mu.Lock()
+		if lacking := b.lacking.Minus(spans.Of(0, f.first)); len(lacking) > 0 {
+			t.Lacking += lacking.Count()
+			t.Mark = min(t.Mark, b.block(lacking[0].Lo))
+		}
+		b.mu.Unlock()
+	}
+	return t
+}

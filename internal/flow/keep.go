@@ -1,0 +1,132 @@
+package flow
+
+import (
+	"context"
+	"sync"
+
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// keeping is the goroutines that put blocks in the stage: for each tree, one
+// that writes what arrives and one that looks for what is here already.
+type keeping struct {
+	ctx     context.Context
+	stop    context.CancelCauseFunc
+	workers sync.WaitGroup
+}
+
+func (f *Flow) startKeeping() *keeping {
+	k := &keeping{}
+	k.ctx, k.stop = context.WithCancelCause(f.ctx)
+	for _, b := range f.branches {
+		k.workers.Go(func() { k.stop(b.writeBlocks(k.ctx)) })
+		k.workers.Go(func() { k.stop(b.recallBlocks(k.ctx)) })
+	}
+	return k
+}
+
+// writeBlocks takes blocks from the window as a child does.
+func (b *branch) writeBlocks(ctx context.Context) error {
+	for ctx.Err() == nil {
+		b.mu.Lock()
+		position, ok := b.fetch.FirstShared(b.inWindow)
+		buf := b.window[position]
+		if ok {
+			b.fetch.Remove(position, position+1)
+			buf.users++
+		}
+		b.mu.Unlock()
+		if !ok {
+			_ = b.toWrite.wait(ctx)
+			continue
+		}
+		err := b.write(buf)
+		if err == nil {
+			err = b.kept(position, buf.hash, len(buf.data))
+		}
+		b.release(buf)
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func (b *branch) write(buf *buffer) error {
+	f := b.flow
+	if buf.position < f.first {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if f.fetching {
+			copy(f.manifest[buf.position*int64(f.Header.BlockSize):], buf.data)
+		}
+		return nil
+	}
+	stage := f.currentStage()
+	b.disk.start()
+	err := stage.WriteBlock(b.block(buf.position), buf.data)
+	b.disk.stop()
+	f.Host.Stored.Add(int64(len(buf.data)))
+	f.raiseHorizon(stage.Horizon())
+	return err
+}
+
+// kept records that the stage holds a block, which children may now be given.
+func (b *branch) kept(position int64, hash wire.Hash, length int) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if err := b.note(position, hash, length); err != nil {
+		return err
+	}
+	b.held.Add(position, position+1)
+	b.lacking.Remove(position, position+1)
+	b.wakeChildren(position)
+	if len(b.lacking) == 0 {
+		b.flow.progress.fire()
+	}
+	return nil
+}
+
+// recallBlocks tries each hash that arrives on the staged and the old files,
+// and has the block fetched if neither matches.
+func (b *branch) recallBlocks(ctx context.Context) error {
+	var hash wire.Hash
+	matches := func(data []byte) bool { return b.timedHash(data) == hash }
+	for ctx.Err() == nil {
+		b.mu.Lock()
+		position, ok := b.recall.FirstShared(b.inSums)
+		if ok {
+			hash = b.sums[position]
+			b.recall.Remove(position, position+1)
+			b.tidySum(position)
+		}
+		b.mu.Unlock()
+		if !ok {
+			_ = b.toRecall.wait(ctx)
+			continue
+		}
+
+		scratch := b.flow.pool.get()
+		length, err := b.flow.currentStage().RecallBlock(b.block(position), scratch.data[:b.flow.Header.BlockSize], matches)
+		b.flow.pool.Put(scratch)
+		if err == nil && length > 0 {
+			err = b.kept(position, hash, length)
+		} else if err == nil {
+			b.mustFetch(position)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func (b *branch) mustFetch(position int64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.lacking.Has(position) {
+		b.fetch.Add(position, position+1)
+		b.parent.fire()
+		b.toWrite.fire()
+	}
+}

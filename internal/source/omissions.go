@@ -1,0 +1,52 @@
+package source
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// omissions records what a source leaves out.
+type omissions struct {
+	mu sync.Mutex
+	wire.Omitted
+}
+
+func (o *omissions) warn(path, kind string) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.Warnings) < wire.MaxNamed {
+		o.Warnings = append(o.Warnings, fmt.Sprintf("skipped %s: it is %s", safetext.Name(path), kind))
+	}
+}
+
+func (o *omissions) fail(path string, err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.Failures++
+	if len(o.Reasons) < wire.MaxNamed {
+		o.Reasons = append(o.Reasons, fmt.Sprintf("%s: %v", safetext.Name(path), dataset.BareCause(err)))
+	}
+}
+
+func (o *omissions) spoil(entry int32, path string, err error) {
+	o.mu.Lock()
+	known := o.Spoiled.Has(int64(entry))
+	o.Spoiled.Add(int64(entry), int64(entry)+1)
+	o.mu.Unlock()
+	if !known {
+		o.fail(path, err)
+	}
+}
+
+func (o *omissions) snapshot() wire.Omitted {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	snapshot := o.Omitted
+	snapshot.Spoiled = slices.Clone(o.Spoiled)
+	return snapshot
+}

@@ -1,0 +1,96 @@
+package transport
+
+import (
+	"bufio"
+	"net"
+	"sync"
+)
+
+// gatherSize is how much ciphertext goes into one system call: enough to make
+// the call cheap, little enough to stay in the processor's cache.
+const gatherSize = 256 << 10
+
+// unsentLimit keeps the socket's queue short, so that blocks go to whichever
+// stream is moving and a slow link shows at once.
+const unsentLimit = 256 << 10
+
+var gatherPool = sync.Pool{New: func() any {
+	buf := make([]byte, 0, gatherSize+32<<10)
+	return &buf
+}}
+
+// socket lies beneath crypto/tls, which would otherwise make one system call
+// for each 16 KiB record.
+type socket struct {
+	*net.TCPConn
+	reader *bufio.Reader // set before the first block is read, by the reader
+
+	// Only the holder of Conn.writing uses these.
+	parts  [2][]byte
+	vector net.Buffers
+
+	mu       sync.Mutex // TLS may also write while it reads
+	gathered *[]byte
+}
+
+func (s *socket) Read(p []byte) (int, error) {
+	if s.reader != nil {
+		return s.reader.Read(p)
+	}
+	return s.TCPConn.Read(p)
+}
+
+func (s *socket) Write(p []byte) (int, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.gathered == nil {
+		return s.TCPConn.Write(p)
+	}
+	*s.gathered = append(*s.gathered, p...)
+	if len(*s.gathered) < gatherSize {
+		return len(p), nil
+	}
+	return len(p), s.flush()
+}
+
+func (s *socket) flush() error {
+	if len(*s.gathered) == 0 {
+		return nil
+	}
+	_, err := s.TCPConn.Write(*s.gathered)
+	*s.gathered = (*s.gathered)[:0]
+	return err
+}
+
+// writeThrough writes head and body to stream, which is TLS over s, or s itself.
+func (s *socket) writeThrough(stream net.Conn, head, body []byte) error {
+	if stream == net.Conn(s) {
+		s.parts = [2][]byte{head, body}
+		s.vector = s.parts[:]
+		_, err := s.vector.WriteTo(s.TCPConn)
+		return err
+	}
+	buf := gatherPool.Get().(*[]byte)
+	*buf = (*buf)[:0]
+	s.mu.Lock()
+	s.gathered = buf
+	s.mu.Unlock()
+
+	err := writeBoth(stream, head, body)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err == nil {
+		err = s.flush()
+	}
+	s.gathered = nil
+	gatherPool.Put(buf)
+	return err
+}
+
+// control runs use on conn's descriptor, unless it is closed.
+func control(conn *net.TCPConn, use func(fd int)) {
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { use(int(fd)) })
+	}
+}

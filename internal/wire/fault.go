@@ -1,0 +1,75 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"syscall"
+
+	"github.com/treecast/treecast/internal/safetext"
+)
+
+// Cause is the kind of a failure. It is an error itself, for errors.Is, and
+// its text is what reports and metrics show.
+type Cause string
+
+// The causes. A peer treats one that it does not know like Other.
+const (
+	Unreachable Cause = "unreachable"
+	Credential  Cause = "credential"
+	Denied      Cause = "denied"
+	NotFound    Cause = "not_found"
+	Conflict    Cause = "conflict"
+	NoSpace     Cause = "no_space"
+	Disk        Cause = "disk"
+	Damaged     Cause = "damaged"
+	Incomplete  Cause = "incomplete"
+	Limit       Cause = "limit"
+	Protocol    Cause = "protocol"
+	Canceled    Cause = "canceled"
+	Usage       Cause = "usage"
+	Other       Cause = "other"
+)
+
+func (c Cause) Error() string { return string(c) }
+
+// Fault is a failure in a form that can travel.
+type Fault struct {
+	Cause   Cause  `cbor:"1,keyasint"`
+	Message string `cbor:"2,keyasint"`
+
+	wrapped error // stays on the machine where the failure happened
+}
+
+// Faultf makes a Fault. It keeps what %w wraps.
+func Faultf(cause Cause, format string, args ...any) *Fault {
+	err := fmt.Errorf(format, args...)
+	return &Fault{Cause: cause, Message: err.Error(), wrapped: errors.Unwrap(err)}
+}
+
+// Error returns the message, which may come from a peer, safe for a terminal.
+func (f *Fault) Error() string { return safetext.Line(f.Message) }
+
+// Is matches the fault's cause.
+func (f *Fault) Is(target error) bool { return target == error(f.Cause) }
+
+func (f *Fault) Unwrap() error { return f.wrapped }
+
+// FaultOf turns any error into a Fault, with the cause that it shows, or else
+// the one given. It returns nil for nil.
+func FaultOf(err error, otherwise Cause) *Fault {
+	if err == nil {
+		return nil
+	}
+	cause := otherwise
+	if inner, ok := errors.AsType[*Fault](err); ok {
+		cause = inner.Cause
+	} else if errors.Is(err, fs.ErrNotExist) {
+		cause = NotFound
+	} else if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+		cause = Denied
+	} else if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+		cause = NoSpace
+	}
+	return &Fault{Cause: cause, Message: err.Error(), wrapped: err}
+}
