@@ -3,12 +3,15 @@
 package lab
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"net/netip"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -50,7 +53,29 @@ func (l *Lab) wire(ctx context.Context) error {
 	for _, host := range l.hosts {
 		group.Go(func() error { return host.configure(ctx) })
 	}
-	return group.Wait()
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return l.awaitLinks(ctx)
+}
+
+// awaitLinks waits until every port forwards. The kernel may take a second to
+// notice a new carrier, which would otherwise count against the first transfer.
+func (l *Lab) awaitLinks(ctx context.Context) error {
+	ports := 0
+	for _, n := range l.networks {
+		ports += len(n.ports)
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, 30*time.Second, errors.New("the links did not come up"))
+	defer cancel()
+	return Until(ctx, func() (bool, error) {
+		var out []byte
+		err := l.bridges.do(func() (err error) {
+			out, err = exec.CommandContext(ctx, "bridge", "link", "show").Output()
+			return err
+		})
+		return bytes.Count(out, []byte("state forwarding")) == ports, err
+	})
 }
 
 func bringUp(s *script, device string, mtu int) {

@@ -1,0 +1,107 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/treecast/treecast/internal/lab"
+)
+
+func smallFilesCourse(dir string) course {
+	c := flat(4, 100*lab.Mbit, content{size: 4 * kib, files: 20_000})
+	c.Dir = dir
+	return c
+}
+
+func smallFiles(ctx context.Context, t *trial) error {
+	if err := t.inCopies(ctx, smallFilesCourse(t.memory), copies("time to tmpfs", atMost(1.3)), rules{}, treecast()); err != nil {
+		return err
+	}
+	return t.inCopies(ctx, smallFilesCourse(t.disk), copies("time to disk", atMost(1.3)), rules{}, treecast())
+}
+
+func smallFilesPeers(ctx context.Context, t *trial) error {
+	places := map[string]string{"time to tmpfs": t.memory, "time to disk": t.disk}
+	return together(ctx, []string{"time to tmpfs", "time to disk"}, func(ctx context.Context, name string) error {
+		return t.inCopies(ctx, smallFilesCourse(places[name]), copies(name, target{}), rules{}, rsync)
+	})
+}
+
+// again runs a tool once, and hands f the launch that runs it again.
+func (t *trial) again(ctx context.Context, c course, tool tool, f func(*bed, launch) error) error {
+	return t.on(ctx, c, func(b *bed) error {
+		start, err := tool.prepare(ctx, b)
+		if err != nil {
+			return err
+		}
+		if _, err := b.time(ctx, start, rules{}); err != nil {
+			return err
+		}
+		return f(b, start)
+	})
+}
+
+func update(ctx context.Context, t *trial) error { return updateWith(ctx, t, treecast(), atMost(3)) }
+
+func updatePeers(ctx context.Context, t *trial) error { return updateWith(ctx, t, rsync, target{}) }
+
+func updateWith(ctx context.Context, t *trial, tool tool, goal target) error {
+	return t.again(ctx, flat(4, 0, oneFile(256*mib)), tool, func(b *bed, start launch) error {
+		if err := b.data.overwrite(0.002); err != nil {
+			return err
+		}
+		sent, err := b.percentSent(ctx, start)
+		t.record(figure{Name: "sent by the source", Unit: "% of the dataset", Target: goal}, tool.name, sample{Value: sent})
+		return err
+	})
+}
+
+func unchanged(ctx context.Context, t *trial) error {
+	return unchangedWith(ctx, t, treecast(), noMoreThan(rsync))
+}
+
+func unchangedPeers(ctx context.Context, t *trial) error {
+	return unchangedWith(ctx, t, rsync, target{})
+}
+
+func unchangedWith(ctx context.Context, t *trial, tool tool, goal target) error {
+	return t.again(ctx, flat(4, 1000*lab.Mbit, tinyFiles(100_000)), tool, func(b *bed, start launch) error {
+		o, err := b.time(ctx, start, rules{})
+		t.record(figure{Name: "time", Unit: "s", Target: goal}, tool.name, o.in(time.Second))
+		return err
+	})
+}
+
+func tinyFiles(count int) content { return content{size: 100, files: count, emptyRun: 7} }
+
+func million(ctx context.Context, t *trial) error {
+	var tenth, whole outcome
+	err := t.on(ctx, flat(2, 0, tinyFiles(100_000)), func(b *bed) (err error) {
+		tenth, err = b.sendWithFewDescriptors(ctx)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return t.on(ctx, flat(2, 0, tinyFiles(1_000_000)), func(b *bed) error {
+		if whole, err = b.sendWithFewDescriptors(ctx); err != nil {
+			return err
+		}
+		t.report("time", "s", whole.elapsed.Seconds(), target{})
+		t.report("time over that of 100,000 (about ten)", "times", whole.in(tenth.elapsed).Value, atMost(11))
+		client, err := whole.commands[0].Usage()
+		t.report("the client's memory", "MiB", float64(client.PeakResident)/mib, under(512))
+		return errors.Join(err, b.reportMemory("largest relay", 512, b.nodes...))
+	})
+}
+
+func (b *bed) sendWithFewDescriptors(ctx context.Context) (outcome, error) {
+	if err := b.makeCluster(ctx); err != nil {
+		return outcome{}, err
+	}
+	b.cluster.Wrapper = []string{"prlimit", "--nofile=1024:1024"}
+	return b.race(ctx, treecast(), rules{})
+}
