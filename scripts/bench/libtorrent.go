@@ -29,12 +29,17 @@ func prepareLibtorrent(ctx context.Context, b *bed) (launch, error) {
 	if _, err := b.src.Run(ctx, python, script, "make", torrent, b.data.path); err != nil {
 		return nil, err
 	}
+	// A plain seed sends most pieces twice, but a super-seed crawls for a lone peer.
+	seedRole := "super-seed"
+	if len(b.nodes) == 1 {
+		seedRole = "seed"
+	}
 	var swarm []*lab.Process
 	var earlier []string
 	for _, host := range append([]*lab.Host{b.src}, b.nodes...) {
 		role, path := "fetch", b.data.at(host)
 		if host == b.src {
-			role, path = "seed", b.data.path
+			role, path = seedRole, b.data.path
 		}
 		argv := []string{python, script, role, torrent, path, host.Addr().String()}
 		p, err := host.Start(slices.Concat(argv, earlier)...)

@@ -61,7 +61,7 @@ func plot(curves []curve) []byte {
 	a := axes{low: math.Inf(1)}
 	for _, c := range curves {
 		for count, seconds := range c.seconds {
-			a = axes{max(a.most, count), min(a.low, seconds*0.8), max(a.high, seconds*1.2)}
+			a = axes{max(a.most, count), min(a.low, seconds*0.8), max(a.high, seconds*1.3)}
 		}
 	}
 	var svg bytes.Buffer

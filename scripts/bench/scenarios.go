@@ -37,11 +37,11 @@ func (s scenario) part(side side) part {
 const scalingName = "scaling"
 
 var scenarios = []scenario{
-	{"broadcast-8", "8 nodes, 200 Mbit/s, 128 MiB", part{13, eightNodes.treecast}, part{42, eightNodes.peers}},
-	{"broadcast-29", "29 nodes, 50 Mbit/s, 64 MiB", part{26, manyNodes.treecast}, part{85, manyNodes.peers}},
-	{"power-cut", "8 nodes, 200 Mbit/s, 128 MiB; the busiest relay loses power at 40%", part{16, powerCut}, part{45, powerCutPeers}},
-	{"slow-uplink", "8 nodes, 200 Mbit/s, 256 MiB; one relay uploads at a tenth", part{28, slowUplink}, part{50, slowUplinkPeers}},
-	{"slow-downlink", "8 nodes, 200 Mbit/s, 128 MiB; one relay downloads at a tenth", part{9, slowDownlink}, part{30, slowDownlinkPeers}},
+	{"broadcast-8", "8 nodes, 200 Mbit/s, 128 MiB", part{13, eightNodes.treecast}, part{58, eightNodes.peers}},
+	{"broadcast-29", "29 nodes, 50 Mbit/s, 64 MiB", part{26, manyNodes.treecast}, part{105, manyNodes.peers}},
+	{"power-cut", "8 nodes, 200 Mbit/s, 128 MiB; the busiest relay loses power at 40%", part{16, powerCut}, part{50, powerCutPeers}},
+	{"slow-uplink", "8 nodes, 200 Mbit/s, 256 MiB; one relay uploads at a tenth", part{28, slowUplink}, part{70, slowUplinkPeers}},
+	{"slow-downlink", "8 nodes, 200 Mbit/s, 128 MiB; one relay downloads at a tenth", part{9, slowDownlink}, part{43, slowDownlinkPeers}},
 	{"resume", "8 nodes, 200 Mbit/s, 128 MiB; the client and every node are killed at 60%", part{7, resume}, part{}},
 	{"hops", "1 node behind three hops, 200 Mbit/s, 128 MiB", part{6, hops}, part{}},
 	{"head", "8 workers on a private network behind a head, 200 Mbit/s, 128 MiB", part{7, head}, part{}},
@@ -50,19 +50,19 @@ var scenarios = []scenario{
 	{"detour", "a 10 Mbit/s direct link beside a 200 Mbit/s detour, 128 MiB, --route auto", part{10, detour}, part{}},
 	{"small-files", "20,000 files of 4 KiB, 4 nodes, 100 Mbit/s", part{26, smallFiles}, part{35, smallFilesPeers}},
 	{"update", "0.2% of a 256 MiB file overwritten in three places, 4 nodes, unshaped", part{4, update}, part{6, updatePeers}},
-	{"unchanged", "an unchanged tree of 100,000 files, 4 nodes, 1 Gbit/s", part{12, unchanged}, part{10, unchangedPeers}},
-	{"million", "1,000,000 files, one in eight of 100 bytes and the rest empty, 2 nodes, unshaped, ulimit -n 1024", part{60, million}, part{}},
-	{"lossy", "1 node, 300 Mbit/s, 60 ms, 0.1% loss, 400 MiB", part{34, lossy}, part{25, lossyPeers}},
+	{"unchanged", "an unchanged tree of 100,000 files, 4 nodes, 1 Gbit/s", part{12, unchanged}, part{20, unchangedPeers}},
+	{"million", "1,000,000 files, one in eight of 100 bytes and the rest empty, 2 nodes, unshaped, ulimit -n 1024", part{90, million}, part{}},
+	{"lossy", "1 node, 300 Mbit/s, 60 ms, 0.1% loss, 400 MiB", part{34, lossy}, part{21, lossyPeers}},
 	{"tuning", "1 node, 300 Mbit/s, no loss, 400 MiB, beside --streams 1, 4 and 16", part{52, tuning}, part{}},
 	{"far-broadcast", "4 nodes, each 60 ms from the others, 200 Mbit/s, 256 MiB", part{26, farBroadcast}, part{}},
-	{"unshaped", "2 nodes, unshaped, 1 GiB", part{8, unshaped}, part{6, unshapedPeers}},
+	{"unshaped", "2 nodes, unshaped, 1 GiB", part{8, unshaped}, part{9, unshapedPeers}},
 	{"tiny", "8 nodes, 1 Gbit/s, 1 KiB", part{1, tiny}, part{}},
 	{"relays-200", "200 nodes, each a process, 10 Mbit/s, 4 MiB", part{15, twoHundredRelays}, part{}},
 	{"clients-1800", "1,800 clients at once on one node, unshaped, 256 KiB each", part{12, crowd}, part{}},
 	{"third-party", "8 nodes, 200 Mbit/s, 128 MiB, sent with --from", part{13, thirdParty}, part{}},
 	{"striped", "4 nodes to 4 nodes, 100 Mbit/s each, 192 MiB, --striped", part{22, striped}, part{}},
 	{"ssh", "8 nodes, 200 Mbit/s, 256 MiB, --ssh with the program already there", part{15, overSSH}, part{14, overSSHPeers}},
-	{scalingName, "1 to 29 nodes, 50 Mbit/s, 16 MiB", part{56, scaling}, part{130, scalingPeers}},
+	{scalingName, "1 to 29 nodes, 50 Mbit/s, 16 MiB", part{56, scaling}, part{150, scalingPeers}},
 }
 
 // choose finds the scenarios by name; no names means all.

@@ -1,7 +1,7 @@
 """One member of a closed BitTorrent swarm.
 
     swarm.py make TORRENT FILE
-    swarm.py seed|fetch TORRENT FILE ADDRESS PEER...
+    swarm.py seed|super-seed|fetch TORRENT FILE ADDRESS PEER...
 
 A member prints "ready", dials its peers on SIGUSR1, and seeds until it is
 killed. A fetched file gets its name only when it is whole.
@@ -57,8 +57,7 @@ def join(role, torrent, path, address, *peers):
     params.save_path = os.path.dirname(path)
     if role == "fetch":
         params.save_path = os.path.join(params.save_path, "partial")
-    else:
-        # Otherwise the seed sends most pieces twice.
+    if role == "super-seed":
         params.flags |= lt.torrent_flags.super_seeding
     handle = session.add_torrent(params)
     while handle.status().state not in (lt.torrent_status.downloading, lt.torrent_status.seeding):
