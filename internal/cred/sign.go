@@ -3,6 +3,7 @@ package cred
 import (
 	"bytes"
 	"crypto"
+	"crypto/hkdf"
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
@@ -74,4 +75,16 @@ func signatureScheme(leaf *x509.Certificate) (x509.SignatureAlgorithm, crypto.Si
 	default:
 		return x509.ECDSAWithSHA256, crypto.SHA256
 	}
+}
+
+// Secret derives from the private key a value that is always the same for the
+// purpose, and tells nothing of the key.
+func (c *Credential) Secret(purpose string) (secret [32]byte, err error) {
+	key, err := x509.MarshalPKCS8PrivateKey(c.key)
+	if err != nil {
+		return secret, err
+	}
+	derived, err := hkdf.Key(sha256.New, key, nil, purpose, len(secret))
+	copy(secret[:], derived)
+	return secret, err
 }

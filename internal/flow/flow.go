@@ -37,6 +37,7 @@ import (
 // Host is what the transfers of one process share.
 type Host struct {
 	Name     string
+	Instance wire.Token
 	Endpoint *transport.Endpoint
 	Budget   *Budget
 	Links    *tune.Memory
@@ -217,6 +218,7 @@ func (f *Flow) Traffic() wire.Traffic {
 	t := wire.Traffic{Elapsed: time.Since(f.began), Received: f.received.Load(), Forwarded: f.forwarded.Load()}
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	t.Plan = f.plan
 	for _, e := range f.edges {
 		t.Edges = append(t.Edges, e.status())
 	}

@@ -27,6 +27,10 @@ func (o *omissions) warn(path, kind string) {
 func (o *omissions) fail(path string, err error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	o.record(path, err)
+}
+
+func (o *omissions) record(path string, err error) {
 	o.Failures++
 	if len(o.Reasons) < wire.MaxNamed {
 		o.Reasons = append(o.Reasons, fmt.Sprintf("%s: %v", safetext.Name(path), dataset.BareCause(err)))
@@ -35,11 +39,10 @@ func (o *omissions) fail(path string, err error) {
 
 func (o *omissions) spoil(entry int32, path string, err error) {
 	o.mu.Lock()
-	known := o.Spoiled.Has(int64(entry))
-	o.Spoiled.Add(int64(entry), int64(entry)+1)
-	o.mu.Unlock()
-	if !known {
-		o.fail(path, err)
+	defer o.mu.Unlock()
+	if !o.Spoiled.Has(int64(entry)) {
+		o.Spoiled.Add(int64(entry), int64(entry)+1)
+		o.record(path, err)
 	}
 }
 

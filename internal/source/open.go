@@ -5,7 +5,6 @@ import (
 	"context"
 	"io/fs"
 	"os"
-	"path"
 	"slices"
 	"strings"
 
@@ -20,14 +19,20 @@ import (
 type Item struct {
 	// Path lies in the Dir given to Open; Shown is how messages write it.
 	Path, Shown string
-	// Contents sends what is in the folder, and not the folder.
-	Contents bool
+	// Name is what it arrives as. With none, it is a folder whose contents are sent.
+	Name string
 }
 
-// NamesContents reports whether a path means a folder's contents, as in rsync.
-func NamesContents(written string) bool {
+func (i Item) contents() bool { return i.Name == "" }
+
+// ArrivalName returns a path's last element, or nothing if the path means a
+// folder's contents, as one that ends in a slash does in rsync.
+func ArrivalName(written string) string {
 	last := written[strings.LastIndex(written, "/")+1:]
-	return last == "" || last == "." || last == ".."
+	if last == "." || last == ".." || written == "~" {
+		return ""
+	}
+	return last
 }
 
 // top is an entry directly under the destination.
@@ -55,8 +60,8 @@ func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire
 	f.layout = dataset.NewLayout(f.list, cmp.Or(spec.BlockSize, dataset.ChooseBlockSize(travels)))
 	f.description = describe(f.list, f.layout.BlockSize, f.layout.Size)
 	f.offer.Path = realPath
-	if len(items) == 1 && !items[0].Contents {
-		f.offer.Name = path.Base(items[0].Path)
+	if len(items) == 1 {
+		f.offer.Name = items[0].Name
 	}
 	return f, nil
 }
@@ -81,8 +86,8 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 			return err
 		}
 		at := origin{f.owned[0], item.Path}
-		if !item.Contents {
-			tops = append(tops, top{path.Base(item.Path), item.Shown, at, info})
+		if !item.contents() {
+			tops = append(tops, top{item.Name, item.Shown, at, info})
 			continue
 		}
 		dir, names, err := openFolder(at)
@@ -137,7 +142,7 @@ func (s *scanner) visitTops(ctx context.Context, tops []top) error {
 // inspect refuses, before anything starts, a source that cannot be sent at all.
 func inspect(dir Dir, item Item, oneFile bool) (fs.FileInfo, error) {
 	stat := dir.Lstat
-	if item.Contents || oneFile {
+	if item.contents() || oneFile {
 		stat = dir.Stat
 	}
 	info, err := stat(item.Path)
@@ -146,7 +151,7 @@ func inspect(dir Dir, item Item, oneFile bool) (fs.FileInfo, error) {
 	}
 	shown := safetext.Name(item.Shown)
 	switch mode := info.Mode(); {
-	case strings.HasPrefix(path.Base(item.Path), dataset.StagingPrefix):
+	case strings.HasPrefix(item.Name, dataset.StagingPrefix):
 		return nil, wire.Faultf(wire.Denied, "the source %s is the staging of an unfinished transfer", shown)
 	case mode.IsDir() && oneFile:
 		return nil, wire.Faultf(wire.Conflict, "the source %s is a folder; a byte range or a stream needs one file", shown)
@@ -155,7 +160,7 @@ func inspect(dir Dir, item Item, oneFile bool) (fs.FileInfo, error) {
 		if folder, err = dir.Sub(item.Path); err == nil {
 			_ = folder.Close()
 		}
-	case item.Contents:
+	case item.contents():
 		return nil, wire.Faultf(wire.Conflict, "the source %s is not a folder", shown)
 	case mode.IsRegular():
 		var file File

@@ -13,8 +13,8 @@ import (
 	"lukechampine.com/blake3"
 )
 
-// DefaultExpiry is how long unused staging is kept.
-const DefaultExpiry = 7 * 24 * time.Hour
+// NotesFolder is where, in a state folder, staging is noted.
+const NotesFolder = "staging"
 
 // Expiry removes staging that nobody came back for. Staging can lie anywhere
 // below a root, so each is noted in a file: its root, a NUL, and its path.

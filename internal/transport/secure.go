@@ -171,7 +171,7 @@ func Describe(err error) *wire.Fault {
 		return wire.Faultf(wire.Unreachable, "the connection was closed")
 	}
 	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
-		return wire.Faultf(wire.Unreachable, "cannot resolve the name %q: %s", lookup.Name, lookup.Err)
+		return wire.Faultf(wire.Unreachable, "cannot resolve the name: %w", lookup)
 	}
 	if errors.Is(err, syscall.ECONNREFUSED) {
 		return wire.Faultf(wire.Unreachable, "%w; is treecast serve running there, on that port?", syscall.ECONNREFUSED)

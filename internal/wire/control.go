@@ -67,6 +67,29 @@ type Tuning struct {
 	Congestion string    `cbor:"7,keyasint,omitempty"`
 }
 
+// Check refuses values beyond the protocol's limits.
+func (t Tuning) Check() error {
+	switch {
+	case t.Transport != Auto && t.Transport != TCP && t.Transport != QUIC:
+		return Faultf(Usage, "unknown transport %q; choose auto, tcp or quic", t.Transport)
+	case t.Streams < 0 || t.Streams > MaxStreams:
+		return Faultf(Usage, "%d streams is outside 1 to %d", t.Streams, MaxStreams)
+	case t.Buffer < 0 || t.Buffer > MaxBuffer:
+		return Faultf(Usage, "a buffer of %d bytes is outside 1 byte to 1 GiB", t.Buffer)
+	case t.Limit < 0:
+		return Faultf(Usage, "the rate limit cannot be negative")
+	}
+	return nil
+}
+
+// CheckBlockSize refuses a size beyond the protocol's limits.
+func CheckBlockSize(size int64) error {
+	if size < MinBlockSize || size > MaxBlockSize {
+		return Faultf(Usage, "a block size of %d bytes is outside 4 KiB to 4 MiB", size)
+	}
+	return nil
+}
+
 // Source asks a node to read a dataset.
 type Source struct {
 	Path      string   `cbor:"1,keyasint,omitempty"`
@@ -125,8 +148,8 @@ func (h *Header) Blocks() int64 {
 // Check refuses a header that breaks the protocol's limits.
 func (h *Header) Check() error {
 	size := int64(h.BlockSize)
-	if size < MinBlockSize || size > MaxBlockSize {
-		return Faultf(Protocol, "a block size of %d is outside %d to %d", size, MinBlockSize, MaxBlockSize)
+	if err := CheckBlockSize(size); err != nil {
+		return Faultf(Protocol, "%v", err)
 	}
 	if h.Size < UnknownSize || h.Size > MaxPosition*size || h.Size == UnknownSize && !h.Stream {
 		return Faultf(Protocol, "a dataset cannot have the size %d", h.Size)

@@ -31,6 +31,9 @@ const (
 	Other       Cause = "other"
 )
 
+// Causes lists them all.
+var Causes = []Cause{Unreachable, Credential, Denied, NotFound, Conflict, NoSpace, Disk, Damaged, Incomplete, Limit, Protocol, Canceled, Usage, Other}
+
 func (c Cause) Error() string { return string(c) }
 
 // Fault is a failure in a form that can travel.
@@ -50,8 +53,10 @@ func Faultf(cause Cause, format string, args ...any) *Fault {
 // Error returns the message, which may come from a peer, safe for a terminal.
 func (f *Fault) Error() string { return safetext.Line(f.Message) }
 
-// Is matches the fault's cause.
-func (f *Fault) Is(target error) bool { return target == error(f.Cause) }
+// Is matches the fault's cause, and the errors of io/fs that mean the same.
+func (f *Fault) Is(target error) bool {
+	return target == error(f.Cause) || target == fs.ErrNotExist && f.Cause == NotFound || target == fs.ErrPermission && f.Cause == Denied
+}
 
 func (f *Fault) Unwrap() error { return f.wrapped }
 

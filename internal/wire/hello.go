@@ -26,6 +26,7 @@ const (
 	ForAnswer   Purpose = "answer"   // a worker's reply to a Call, then as ForCarry with the ends swapped
 	ForGossip   Purpose = "gossip"   // a memberlist stream
 	ForRumours  Purpose = "rumours"  // memberlist packets, each a Rumour
+	ForSelf     Purpose = "self"     // Members up, with only the node itself
 )
 
 // ForEdge needs the credential that the plan names. Frames follow.
@@ -39,7 +40,7 @@ type Hello struct {
 	Grant   *cred.Signed `cbor:"3,keyasint,omitempty"`
 	Edge    *EdgeHello   `cbor:"4,keyasint,omitempty"`
 	Onward  *Onward      `cbor:"5,keyasint,omitempty"`
-	Worker  *Worker      `cbor:"6,keyasint,omitempty"`
+	Worker  *Member      `cbor:"6,keyasint,omitempty"`
 	Call    Token        `cbor:"7,keyasint,omitzero"`
 }
 
@@ -78,17 +79,15 @@ type Reached struct {
 	Addr string `cbor:"1,keyasint,omitempty"`
 	// Hidden means that the node is a worker that dials this hop.
 	Hidden bool `cbor:"2,keyasint,omitempty"`
-}
-
-// Worker is a hidden worker's registration with a head.
-type Worker struct {
-	Node Node   `cbor:"1,keyasint"`
-	Addr string `cbor:"2,keyasint,omitempty"`
+	// Fault says that the hop was willing, but did not find it.
+	Fault *Fault `cbor:"3,keyasint,omitempty"`
 }
 
 // Call asks a worker to dial its head. With a zero token it is a heartbeat.
 type Call struct {
 	Token Token `cbor:"1,keyasint,omitzero"`
+	// Self goes from the worker, when what it has to say of itself changes.
+	Self *Member `cbor:"2,keyasint,omitempty"`
 }
 
 // Rumour is one memberlist packet.

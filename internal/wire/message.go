@@ -36,7 +36,7 @@ const (
 
 // Strings travel as byte strings, because file names need not be UTF-8.
 var (
-	encoding = must(cbor.EncOptions{String: cbor.StringToByteString, Sort: cbor.SortCoreDeterministic}.EncMode())
+	encoding = must(cbor.EncOptions{String: cbor.StringToByteString, Sort: cbor.SortCoreDeterministic, Time: cbor.TimeUnixMicro}.EncMode())
 	decoding = must(cbor.DecOptions{
 		ByteStringToString: cbor.ByteStringToStringAllowed,
 		MaxArrayElements:   MaxElements,

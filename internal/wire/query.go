@@ -6,7 +6,7 @@ import (
 	"github.com/treecast/treecast/internal/cred"
 )
 
-// Members is a node's view of its cluster.
+// Members is a node's view of its cluster, with itself first.
 type Members struct {
 	Members []Member `cbor:"1,keyasint"`
 	Names   []Name   `cbor:"2,keyasint,omitempty"`
@@ -20,10 +20,13 @@ type Member struct {
 	Down    bool              `cbor:"4,keyasint,omitempty"`
 	Load    int               `cbor:"5,keyasint,omitempty"` // running transfers
 	Workers []Member          `cbor:"6,keyasint,omitempty"`
-	// Stores says that the member has a root; Publishes, that it has workers
-	// or names that are worth asking it for.
-	Stores    bool `cbor:"7,keyasint,omitempty"`
-	Publishes bool `cbor:"8,keyasint,omitempty"`
+	// Stores says that the member has a root to write in.
+	Stores   bool  `cbor:"7,keyasint,omitempty"`
+	Instance Token `cbor:"8,keyasint,omitzero"`
+	// Revision changes with its workers and names; zero means that it has none.
+	Revision uint64 `cbor:"9,keyasint,omitempty"`
+	// DownSince is in seconds since 1970.
+	DownSince int64 `cbor:"10,keyasint,omitempty"`
 }
 
 // Name is an administrator's rule that maps a friendly place to real nodes.

@@ -33,7 +33,7 @@ type Status struct {
 	Staged  *Staged  `cbor:"4,keyasint,omitempty"`
 	Outcome *Outcome `cbor:"5,keyasint,omitempty"`
 	Digests []Digest `cbor:"6,keyasint,omitempty"`
-	// Omitted comes with an Offer and with Digests.
+	// Omitted is never older than the Offer or Digests beside it.
 	Omitted *Omitted `cbor:"7,keyasint,omitempty"`
 	// Session changes when the node has lost its state, and its counters with it.
 	Session Token   `cbor:"8,keyasint"`
@@ -56,6 +56,8 @@ type Traffic struct {
 	Computing time.Duration `cbor:"8,keyasint,omitempty"`
 	// CPU is the percentage of the machine's processor time that was in use.
 	CPU int `cbor:"9,keyasint,omitempty"`
+	// Plan is the one that Edges belong to.
+	Plan uint64 `cbor:"10,keyasint,omitempty"`
 }
 
 // EdgeStatus is one end's view of an edge.
@@ -104,7 +106,8 @@ type Omitted struct {
 type Staged struct {
 	Round   uint64   `cbor:"1,keyasint"`
 	Digests []Digest `cbor:"2,keyasint"`
-	// Refuted has a bit for each tree whose digest was wrong in the round before.
+	// Refuted has a bit for each tree whose digest was wrong. Such a message has
+	// no digests; its Seal only says that the client has had time to re-plan.
 	Refuted uint64 `cbor:"3,keyasint,omitempty"`
 	// Survey sums up which files need writing. Striped writers must agree on it.
 	Survey Hash `cbor:"4,keyasint,omitzero"`

@@ -1,0 +1,122 @@
+package treecast
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// Detach leaves a transfer from a remote source to that node, which carries it
+// through without the client and takes it up again after a restart. The node
+// gets the right to write these paths at these nodes, and no others, for the
+// given time: a week if that is zero.
+func (c *Client) Detach(ctx context.Context, from string, to []string, valid time.Duration, o Options) (Job, error) {
+	r := c.newRequest(FromRemote(from), o)
+	err := refuse(
+		clash{o.SSH != nil, "relays that ssh starts end with the client, so a job cannot be left to them"},
+		clash{o.DryRun, "a dry run ends at once, and cannot be detached"},
+		clash{valid < 0, "a job's right cannot last a negative time"},
+	)
+	if err == nil {
+		err = r.prepare(ctx, to)
+	}
+	if err := cmp.Or(err, refuse(clash{r.spec.Target.Striped, "a striped transfer has several sources, so no one node can carry it through"})); err != nil {
+		return Job{}, err
+	}
+	origin := r.spec.From[0].Routes[0]
+	if o.AutoRoute {
+		if r.spec.Destinations, err = r.route(ctx, r.spec.Destinations, true); err != nil {
+			return Job{}, err
+		}
+	}
+	spec := wire.JobSpec{Source: r.spec.Source, Target: r.spec.Target, Destinations: r.spec.Destinations, Shape: r.spec.Shape, Tuning: r.spec.Tuning}
+	spec.Source.Path = r.spec.From[0].Path
+	// The source starts each route where the client would have reached the source.
+	for _, d := range spec.Destinations {
+		for i, route := range d.Routes {
+			if len(route) > len(origin) && overlay.Key(route[:len(origin)]) == overlay.Key(origin) && o.AutoRoute {
+				d.Routes[i] = route[len(origin):]
+			}
+		}
+	}
+	grant, err := r.grant(ctx, origin, &spec)
+	if err != nil {
+		return Job{}, err
+	}
+	grant.NotAfter = time.Now().Add(cmp.Or(valid, 7*24*time.Hour))
+	payload, err := wire.Marshal(grant)
+	if err == nil {
+		spec.Grant, err = c.host.Endpoint.Credential().Sign(wire.GrantPurpose, payload)
+	}
+	if err != nil {
+		return Job{}, err
+	}
+	return firstJob(c.askJobs(ctx, origin, wire.JobQuery{Submit: &spec}))
+}
+
+// grant lists the job's nodes by the names that they know themselves by.
+func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSpec) (*wire.Grant, error) {
+	holder, err := r.caller().Call(ctx, origin, wire.ForJobs)
+	if err != nil {
+		return nil, fmt.Errorf("source %s: %w", overlay.Label(origin), err)
+	}
+	_ = holder.Close()
+	grant := &wire.Grant{Holder: holder.Peer.Key, Delete: spec.Target.Delete, Name: source.ArrivalName(spec.Source.Path)}
+
+	var (
+		mu      sync.Mutex
+		lookups errgroup.Group
+	)
+	lookups.SetLimit(64)
+	add := func(route wire.Route, record func(name string)) {
+		lookups.Go(func() error {
+			name := r.nameOf(ctx, origin, route)
+			mu.Lock()
+			defer mu.Unlock()
+			record(name)
+			return nil
+		})
+	}
+	addHop := func(name string) { grant.Hops = append(grant.Hops, name) }
+	hops := map[string]bool{}
+	for _, d := range spec.Destinations {
+		if d.ForwardOnly {
+			add(d.Routes[0], addHop)
+		} else {
+			add(d.Routes[0], func(name string) {
+				grant.Writes = append(grant.Writes, wire.GrantedWrite{Node: cmp.Or(d.Name, name), Path: d.Path})
+			})
+		}
+		for _, route := range d.Routes {
+			for end := 1; end < len(route); end++ {
+				if key := overlay.Key(route[:end]); !hops[key] {
+					hops[key] = true
+					add(route[:end], addHop)
+				}
+			}
+		}
+	}
+	_ = lookups.Wait()
+	return grant, ctx.Err()
+}
+
+// nameOf asks the node, by way of the source if only that can reach it. A node
+// that is down is taken to have the name that it was given.
+func (r *request) nameOf(ctx context.Context, origin, route wire.Route) string {
+	for _, way := range []wire.Route{route, slices.Concat(origin, route)} {
+		if contact, err := r.caller().Call(ctx, way, wire.ForJobs); err == nil {
+			_ = contact.Close()
+			return contact.Node.Name
+		}
+	}
+	return route[len(route)-1].Host
+}

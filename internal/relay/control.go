@@ -1,0 +1,122 @@
+package relay
+
+import (
+	"context"
+	"net/netip"
+
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/session"
+	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/store"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// serveControl opens the client's transfer, or rejoins it.
+func (r *request) serveControl(ctx context.Context) error {
+	order, err := question[wire.Order](r)
+	if err != nil {
+		return err
+	}
+	s, err := r.openSession(ctx, order.Open)
+	if err != nil {
+		r.refused(r.conn, err)
+		return answer(r, &wire.Status{Phase: wire.Broken, Fault: wire.FaultOf(err, wire.Denied)})
+	}
+	s.Attach(r.conn)
+	return nil
+}
+
+func (r *request) openSession(ctx context.Context, open *wire.Open) (*running, error) {
+	if err := session.CheckOpen(open); err != nil {
+		return nil, err
+	}
+	if s := r.sessions.find(open.Transfer, open.Self); s != nil && s.owner == r.conn.Peer.Key {
+		return s, nil
+	}
+	role, err := r.roleFor(open)
+	if err != nil {
+		return nil, err
+	}
+	return r.startSession(ctx, open, role)
+}
+
+var errMustEncrypt = wire.Faultf(wire.Denied, "the node does not allow --no-encrypt; set allow_no_encrypt in its configuration")
+
+// roleFor decides what the session may do.
+func (r *request) roleFor(open *wire.Open) (session.Role, error) {
+	p := r.policy
+	role := session.Role{Host: &r.host, MayServe: p.mayReach, MaxManifest: r.config.Limits.ManifestSize}
+	if err := r.withinGrant(open); err != nil {
+		return role, err
+	}
+	if open.Tuning.NoEncrypt && !p.AllowNoEncrypt {
+		return role, errMustEncrypt
+	}
+	switch spec := open.Source; {
+	case spec != nil && spec.Filler:
+		role.Source = func(context.Context) (source.Source, error) { return source.NewFiller(spec.BlockSize), nil }
+		return role, r.mayHop()
+	case spec != nil:
+		// Sending what a client may read is not forwarding.
+		role.MayServe = nil
+		role.Source = func(ctx context.Context) (source.Source, error) { return p.openSource(ctx, r.client, *spec) }
+	case open.Target != nil:
+		if role.Target, role.Refusal = r.openTarget(open); role.Refusal != nil && r.mayHop() != nil {
+			role.MayServe = func(netip.Addr) error { return role.Refusal }
+		}
+	default:
+		return role, r.mayHop()
+	}
+	return role, nil
+}
+
+func (r *request) openTarget(open *wire.Open) (store.Target, error) {
+	if open.Target.Discard {
+		return store.Discard{}, nil
+	}
+	p := r.policy
+	at, err := p.locate(r.client, open.Target.Path, true)
+	if err != nil {
+		return nil, err
+	}
+	disk := &store.Disk{Place: at, Spec: *open.Target, Transfer: open.Transfer, Self: open.Self, Policy: store.Policy{
+		Node: r.host.Name, KeepSetuid: p.KeepSetuid, KeepOwners: p.KeepOwners, SkipReadBack: !p.ReadBack,
+		Expiry: r.expiry, Reclaim: r.sessions.reclaim,
+	}}
+	if r.grant != nil {
+		disk.OnlyName = r.grant.Name
+	}
+	if err := disk.Check(); err != nil {
+		return nil, err
+	}
+	return disk, nil
+}
+
+func (p *policy) openSource(ctx context.Context, client string, spec wire.Source) (source.Source, error) {
+	at, err := p.locate(client, spec.Path, false)
+	if err != nil {
+		return nil, err
+	}
+	scope, err := at.Open()
+	if err != nil {
+		return nil, dataset.PathFault("read the source", spec.Path, err)
+	}
+	item := source.Item{Path: at.Path, Shown: spec.Path, Name: source.ArrivalName(spec.Path)}
+	files, err := source.Open(ctx, source.Confined(scope), []source.Item{item}, at.RealPath(), spec)
+	if err != nil {
+		return nil, err
+	}
+	return files, nil
+}
+
+func (r *request) serveEdge() error {
+	hello := r.hello.Edge
+	if hello == nil {
+		return wire.Faultf(wire.Protocol, "the connection names no edge")
+	}
+	s := r.sessions.find(hello.Transfer, hello.To)
+	if s == nil {
+		return wire.Faultf(wire.Unreachable, "no client has opened that transfer at %s", r.host.Name)
+	}
+	return s.Accept(r.conn, *hello)
+}

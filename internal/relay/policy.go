@@ -1,0 +1,214 @@
+package relay
+
+import (
+	"errors"
+	"io/fs"
+	"net/netip"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/store"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// policy is what a reload replaces. It never changes once in force.
+type policy struct {
+	config.Node
+	credential *cred.Credential
+	home       string
+	roots      []root
+	names      []wire.Name
+}
+
+type root struct {
+	given, real string
+	writable    bool
+}
+
+// Reload puts a new credential, roots and rules in force for new connections.
+// On an error the old ones stay.
+func (n *Node) Reload(c config.Node, credential *cred.Credential) error {
+	id := credential.Identity()
+	if id.Role != cred.Node {
+		return wire.Faultf(wire.Usage, "the credential %q is a %s's; a node needs one issued with --role node", id.Name, id.Role)
+	}
+	if !id.Covers(n.host.Name) {
+		return wire.Faultf(wire.Usage, "the credential is for %q, which does not cover this node's name %q", id.Name, n.host.Name)
+	}
+	if err := credential.Check(time.Now()); err != nil {
+		return wrapUsage(err)
+	}
+	p := &policy{Node: c, credential: credential, home: n.home}
+	for i, given := range slices.Concat(c.Roots, c.ReadOnlyRoots) {
+		r, err := newRoot(given, i < len(c.Roots))
+		if err != nil {
+			return err
+		}
+		for _, outer := range p.roots {
+			if _, inside := below(outer.real, r.real); inside && outer.writable && !r.writable {
+				return wire.Faultf(wire.Usage, "the read-only root %s lies in the writable root %s, through which it could be written",
+					safetext.Name(r.given), safetext.Name(outer.given))
+			}
+		}
+		p.roots = append(p.roots, r)
+	}
+	for _, rule := range c.Names {
+		p.names = append(p.names, wire.Name(rule))
+	}
+	n.policy.Store(p)
+	return nil
+}
+
+func newRoot(given string, writable bool) (r root, err error) {
+	r.writable = writable
+	if r.given, err = filepath.Abs(given); err == nil {
+		r.real, err = filepath.EvalSymlinks(r.given)
+	}
+	var opened *os.Root
+	if err == nil {
+		opened, err = os.OpenRoot(r.real)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return r, wire.Faultf(wire.Usage, "the root %s does not exist; make that folder first", safetext.Name(given))
+	}
+	if err != nil {
+		return r, wrapUsage(dataset.PathFault("use the root", given, err))
+	}
+	return r, opened.Close()
+}
+
+// below returns a clean absolute path relative to a folder, if it lies inside.
+func below(folder, name string) (string, bool) {
+	if name == folder {
+		return ".", true
+	}
+	return strings.CutPrefix(name, strings.TrimSuffix(folder, "/")+"/")
+}
+
+// rulesFor returns the access rules that name the client.
+func (p *policy) rulesFor(client string) []config.Access {
+	return slices.DeleteFunc(slices.Clone(p.Access), func(rule config.Access) bool {
+		return !slices.ContainsFunc(rule.Clients, func(pattern string) bool {
+			matched, _ := path.Match(strings.ToLower(pattern), strings.ToLower(client))
+			return matched
+		})
+	})
+}
+
+func (p *policy) knows(client string) error {
+	if len(p.Access) > 0 && len(p.rulesFor(client)) == 0 {
+		return wire.Faultf(wire.Denied, "no access rule of the node names the client %q", client)
+	}
+	return nil
+}
+
+var errNoForwarding = wire.Faultf(wire.Denied, "the node's configuration forbids forwarding")
+
+// mayForward says whether the client may use the node as a hop.
+func (p *policy) mayForward(client string) error {
+	if !p.Forward {
+		return errNoForwarding
+	}
+	if len(p.Access) > 0 && !slices.ContainsFunc(p.rulesFor(client), func(rule config.Access) bool { return rule.Forward }) {
+		return wire.Faultf(wire.Denied, "no access rule lets the client %q forward through the node", client)
+	}
+	return nil
+}
+
+// mayReach says whether the node may pass data on to that address.
+func (p *policy) mayReach(addr netip.Addr) error {
+	if !p.Forward {
+		return errNoForwarding
+	}
+	addr = addr.Unmap().WithZone("")
+	if len(p.ForwardNetworks) > 0 && !slices.ContainsFunc(p.ForwardNetworks, func(network netip.Prefix) bool { return network.Contains(addr) }) {
+		return wire.Faultf(wire.Denied, "%s is outside the networks that the node forwards to", addr)
+	}
+	return nil
+}
+
+// locate turns a path as a client wrote it into a place that it may use.
+func (p *policy) locate(client, written string, write bool) (store.Place, error) {
+	shown, name := safetext.Name(written), written
+	if name == "~" || strings.HasPrefix(name, "~/") {
+		name = "." + name[1:]
+	}
+	if strings.Contains(name, "\x00") || strings.Contains("/"+name, "/"+dataset.StagingPrefix) {
+		return store.Place{}, wire.Faultf(wire.Denied, "refused the path %s: no file may have that name", shown)
+	}
+	if p.home != "" {
+		if !path.IsAbs(name) {
+			name = path.Join(p.home, name)
+		}
+		at, err := store.Unconfined(name)
+		at.Shown = written
+		return at, err
+	}
+	if slices.Contains(strings.Split(name, "/"), "..") {
+		return store.Place{}, wire.Faultf(wire.Denied, `refused the path %s: ".." could lead outside the node's roots`, shown)
+	}
+	if len(p.roots) == 0 {
+		return store.Place{}, wire.Faultf(wire.Denied, "the node has no root, and only forwards; start it with --root")
+	}
+	r, rest, ok := p.roots[0], path.Clean(name), true
+	if path.IsAbs(name) {
+		r, rest, ok = p.rootOf(path.Clean(name))
+	}
+	switch {
+	case !ok:
+		return store.Place{}, wire.Faultf(wire.Denied, "refused the path %s: it is outside the node's roots; a relative path lies under the first", shown)
+	case write && !r.writable:
+		return store.Place{}, wire.Faultf(wire.Denied, "cannot write to %s: its root is read-only", shown)
+	}
+	at := store.Place{Root: r.real, Within: ".", Path: rest, Shown: written}
+	if len(p.Access) > 0 && !p.confine(&at, r, client, write) {
+		verb := map[bool]string{false: "read", true: "write to"}[write]
+		return store.Place{}, wire.Faultf(wire.Denied, "no access rule lets the client %q %s %s", client, verb, shown)
+	}
+	return at, nil
+}
+
+// rootOf returns the innermost root that holds an absolute path.
+func (p *policy) rootOf(name string) (best root, rest string, ok bool) {
+	for _, r := range p.roots {
+		for _, spelling := range []string{r.real, r.given} {
+			if inside, holds := below(spelling, name); holds && len(r.real) > len(best.real) {
+				best, rest, ok = r, inside, true
+			}
+		}
+	}
+	return best, rest, ok
+}
+
+// confine narrows the place to the widest folder that a rule grants, so that no
+// link can lead from there to what the rule does not.
+func (p *policy) confine(at *store.Place, r root, client string, write bool) (granted bool) {
+	full := at.Path
+	for _, rule := range p.rulesFor(client) {
+		folders := rule.Read
+		if write {
+			folders = rule.Write
+		}
+		for _, folder := range folders {
+			for _, spelling := range []string{r.real, r.given} {
+				rest, holds := below(path.Clean(folder), path.Join(spelling, full))
+				within, inRoot := below(spelling, path.Clean(folder))
+				if !inRoot {
+					within, rest = ".", full
+				}
+				if holds && (!granted || within == "." || len(within) < len(at.Within)) {
+					at.Within, at.Path, granted = within, rest, true
+				}
+			}
+		}
+	}
+	return granted
+}

@@ -1,0 +1,160 @@
+package session
+
+import (
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// ClientSilence is how long a client may say nothing. It speaks far more often.
+const ClientSilence = 30 * time.Second
+
+const minBeat = 10 * time.Millisecond
+
+// Attach serves a control stream, in place of any earlier one, until either it
+// or the session ends. It closes conn.
+func (s *Session) Attach(conn *transport.Conn) {
+	var earlier *transport.Conn
+	s.update(func() { earlier, s.control = s.control, conn })
+	if earlier != nil {
+		_ = earlier.Close()
+	}
+	conn.SetPatience(ClientSilence, ClientSilence)
+	closeConn := conn.CloseWith(s.ctx)
+	var reporter sync.WaitGroup
+	reporter.Go(func() {
+		s.sendStatuses(conn)
+		_ = conn.Close()
+	})
+	for {
+		order, err := wire.Read[wire.Order](conn, wire.MaxMessage)
+		if err != nil {
+			break
+		}
+		s.fail(wire.Broken, s.obey(order))
+	}
+	closeConn()
+	reporter.Wait()
+	s.update(func() {
+		if s.control == conn {
+			s.control = nil
+		}
+	})
+}
+
+func (s *Session) obey(order *wire.Order) error {
+	if order.Close {
+		s.cancel(errClosed)
+		return nil
+	}
+	if err := s.note(order); err != nil {
+		return err
+	}
+	if order.Header == nil && order.Plan == nil && order.Floor == 0 {
+		return nil
+	}
+	// The flow follows the header at once, unless the source is still being listed.
+	var ready bool
+	_ = s.await(s.ctx, func() bool {
+		ready = s.flow != nil
+		return ready || s.report.phase == wire.Broken || s.orders.header == nil
+	})
+	if !ready {
+		return nil
+	}
+	if order.Header != nil {
+		s.flow.End(order.Header.Blocks())
+	}
+	if feeder, ok := s.source.(source.Feeder); ok {
+		feeder.Release(order.Floor)
+	}
+	if order.Plan != nil {
+		return s.flow.Assign(*order.Plan)
+	}
+	return nil
+}
+
+var errTooManyDigests = errors.New("too many digests are waiting")
+
+// note keeps the parts of an order that the session's own work waits for.
+func (s *Session) note(order *wire.Order) (err error) {
+	if order.Header == nil && order.Digests == nil && order.Seal == nil && order.Meet == nil && !order.Commit {
+		return nil
+	}
+	if order.Header != nil {
+		if err := order.Header.Check(); err != nil {
+			return err
+		}
+	}
+	if order.Seal != nil && !order.Seal.Spoiled.Valid(wire.MaxPosition) {
+		return wire.Faultf(wire.Protocol, "malformed list of spoiled files")
+	}
+	s.update(func() {
+		o := &s.orders
+		if order.Header != nil {
+			o.header = order.Header
+		}
+		if order.Seal != nil {
+			o.seal = order.Seal
+		}
+		if order.Meet != nil {
+			o.meet = order.Meet
+		}
+		o.commit = o.commit || order.Commit
+		if len(o.digests)+len(order.Digests) > wire.MaxElements {
+			err = errTooManyDigests
+			return
+		}
+		o.digests = append(o.digests, order.Digests...)
+	})
+	return err
+}
+
+func (s *Session) sendStatuses(conn *transport.Conn) {
+	beat := time.NewTicker(max(s.open.Beat, minBeat))
+	defer beat.Stop()
+	var told report
+	var failures int64
+	for {
+		s.mu.Lock()
+		now, f, src, changed := s.report, s.flow, s.source, s.changed
+		s.report.digests = nil
+		s.mu.Unlock()
+
+		status := wire.Status{Phase: now.phase, Fault: now.fault, Session: s.token, Digests: now.digests,
+			Offer: ifNew(now.offer, told.offer), Staged: ifNew(now.staged, told.staged), Outcome: ifNew(now.outcome, told.outcome)}
+		if now.place != told.place {
+			status.Place = now.place
+		}
+		if src != nil {
+			if omitted := src.Omitted(); status.Offer != nil || omitted.Failures != failures {
+				status.Omitted, failures = &omitted, omitted.Failures
+			}
+		}
+		if f != nil {
+			status.Traffic = f.Traffic()
+			status.Traffic.CPU = s.cpu.percent()
+		}
+		if wire.Write(conn, &status) != nil {
+			return
+		}
+		told = now
+		select {
+		case <-changed:
+		case <-beat.C:
+		case <-conn.Closed():
+			return
+		}
+	}
+}
+
+func ifNew[T any](now, told *T) *T {
+	if now == told {
+		return nil
+	}
+	return now
+}

@@ -1,0 +1,97 @@
+package transfer
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/treecast/treecast/internal/tree"
+	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// Bottleneck is what held a transfer back. Kind is empty if it was too short to tell.
+type Bottleneck struct {
+	Kind, Node, Detail string
+}
+
+const (
+	longEnough = time.Second
+	// mostly is the share of the time from which one stage counts as the limit.
+	mostly   = 0.6
+	busyCPUs = 90
+)
+
+// bottleneck follows the data from the source to the destination that finished
+// last, and names the first stage on the way that was busy most of the time.
+func (t *transfer) bottleneck() Bottleneck {
+	var last *member
+	for _, m := range t.destinations {
+		if m.done && (last == nil || m.took > last.took) {
+			last = m
+		}
+	}
+	if last == nil || last.took < longEnough || t.plan == nil {
+		return Bottleneck{}
+	}
+	share := func(part time.Duration, of *wire.Traffic) float64 {
+		return part.Seconds() / max(of.Elapsed, time.Millisecond).Seconds()
+	}
+	named := func(kind string, m *member, what string) Bottleneck {
+		return Bottleneck{Kind: kind, Node: m.label, Detail: fmt.Sprintf(what, m.label)}
+	}
+	if share(last.final.Disk+last.took-last.verifyingAt, &last.final) > mostly && last.final.CPU < busyCPUs {
+		return named("disk", last, "the disk of %s")
+	}
+	source := t.sources[0]
+	traffic := &source.status.Traffic
+	if share(traffic.Disk, traffic) > mostly && traffic.CPU < busyCPUs {
+		return named("source_disk", source, "the source's disk, at %s")
+	}
+	for _, m := range t.members {
+		if traffic := &m.status.Traffic; traffic.CPU >= busyCPUs || share(traffic.Computing, traffic) > mostly {
+			return named("cpu", m, "the processor of %s")
+		}
+	}
+	for _, m := range t.destinations {
+		if m.done && share(m.final.Disk, &m.final) > mostly && t.planner.Slowness(m.id) == tree.NotSlow {
+			return named("disk", m, "the disk of %s")
+		}
+	}
+
+	rate := units.Rate(float64(last.final.Received) / max(last.verifyingAt, time.Millisecond).Seconds())
+	if t.planner.Slowness(last.id) == tree.SlowDownlink {
+		return named("link", last, "the link into %s, at "+rate)
+	}
+	parent, child, held := t.busiestEdge(last)
+	switch {
+	case held > mostly/2:
+		return Bottleneck{Kind: "link", Node: child.label, Detail: fmt.Sprintf("the link from %s to %s; data arrived at %s", parent.label, child.label, rate)}
+	case t.Tuning.Limit > 0:
+		return Bottleneck{Kind: "limit", Detail: "the rate limit"}
+	case t.shape.Stream:
+		return named("source_disk", source, "whatever feeds the stream, at %s")
+	}
+	return Bottleneck{}
+}
+
+// busiestEdge returns, of the edges that lead to m, the one whose blocks most
+// often had to wait for the network, as opposed to waiting for the child.
+func (t *transfer) busiestEdge(m *member) (parent, child *member, held float64) {
+	for k, parents := range t.plan.Parents {
+		for to := m; parents[to.id] != tree.None; to = t.members[parents[to.id]] {
+			from := t.members[parents[to.id]]
+			waited := from.heldOn(edgeKey{k, wire.ID(to.id), true}) - to.heldOn(edgeKey{k, wire.ID(from.id), false})
+			if share := waited.Seconds() / m.took.Seconds(); share > held {
+				parent, child, held = from, to, share
+			}
+		}
+	}
+	return parent, child, held
+}
+
+func (m *member) heldOn(key edgeKey) time.Duration {
+	if h := m.edges[key]; h != nil {
+		return h.samples[len(h.samples)-1].Held
+	}
+	return 0
+}

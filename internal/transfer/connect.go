@@ -1,0 +1,276 @@
+package transfer
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/session"
+	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/tree"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+const (
+	// A node may be silent for basePatience, and longer the longer it took to
+	// connect, which shows how far away and how busy it is. Each false alarm
+	// doubles that. Being taken for lost costs a node little: it is routed
+	// round, and rejoins with all it had.
+	basePatience = 1800 * time.Millisecond
+	maxPatience  = 15 * time.Second
+	maxSilences  = 3
+
+	maxRetryPause = time.Second
+)
+
+// connect starts one attempt to reach the member.
+func (t *transfer) connect(m *member) {
+	m.attempts++
+	if m.local() {
+		t.startLocal(m)
+		return
+	}
+	if t.Offline {
+		t.giveUp(m, wire.Faultf(wire.Unreachable, "not contacted"))
+		return
+	}
+	route := m.Routes[m.nextRoute%len(m.Routes)]
+	m.nextRoute++
+	m.dialing = true
+	t.workers.Go(func() {
+		select {
+		case t.dialing <- struct{}{}:
+		case <-t.ctx.Done():
+			return
+		}
+		began := time.Now()
+		contact, err := t.caller.Call(t.ctx, route, wire.ForControl)
+		<-t.dialing
+		took := time.Since(began)
+		if err != nil {
+			t.post(func() { t.onFailure(m, wire.FaultOf(err, wire.Unreachable)) })
+			return
+		}
+		// The event may never be looked at.
+		defer contact.CloseWith(t.ctx)()
+		t.post(func() { t.onContact(m, contact, took) })
+		<-contact.Closed()
+	})
+}
+
+func (t *transfer) startLocal(m *member) {
+	role := session.Role{Host: t.host, Target: t.LocalTarget}
+	if m.role == tree.Source {
+		role = session.Role{Host: t.host, Source: func(context.Context) (source.Source, error) { return t.Local, nil }}
+	}
+	s := session.New(t.ctx, t.open(m), role)
+	near, far := transport.Pipe()
+	t.workers.Go(s.Run)
+	t.workers.Go(func() { s.Attach(far) })
+	m.node, m.patience = wire.Node{Name: t.host.Name, Instance: t.host.Instance, Kernel: t.host.Kernel}, basePatience
+	if !t.Offline {
+		m.key = t.host.Endpoint.Credential().Identity().Key
+	}
+	t.startLink(m, near)
+}
+
+func (t *transfer) onContact(m *member, contact *overlay.Contact, took time.Duration) {
+	m.dialing = false
+	if m.gone {
+		_ = contact.Close()
+		return
+	}
+	if m.Name != "" && !strings.EqualFold(m.Name, contact.Node.Name) {
+		_ = contact.Close()
+		t.onFailure(m, wire.Faultf(wire.Unreachable, "another node, %q, answers at its address", contact.Node.Name))
+		return
+	}
+	if m.role == tree.Store {
+		if first := t.instances[contact.Node.Instance]; first != nil && first != m {
+			_ = contact.Close()
+			t.merge(m, first)
+			return
+		}
+		t.instances[contact.Node.Instance] = m
+	}
+	if m.node.Instance != contact.Node.Instance {
+		m.shut = false
+	}
+	m.node, m.key, m.reached = contact.Node, contact.Peer.Key, contact.Reached
+	m.patience = min(max(basePatience, 5*t.beat)+2*took, maxPatience)
+	t.noteAddress(m)
+	t.startLink(m, contact.Conn)
+}
+
+// merge deals with two destinations that turn out to be one node. Through two
+// different heads, that is a second route; otherwise it is a mistake.
+func (t *transfer) merge(m, first *member) {
+	if m.Path != first.Path || m.hops[0] == nil || slices.ContainsFunc(first.hops, func(hop *member) bool { return hop == nil || hop == m.hops[0] }) {
+		t.giveUp(m, wire.Faultf(wire.Conflict, "it is the same node as %s; name each node once", first.label))
+		return
+	}
+	m.sameAs, m.gone = first, true
+	for i, hop := range m.hops {
+		// The order written decides, so that neighbours all choose the same head.
+		at := len(first.hops)
+		if m.id < first.id {
+			at = i
+		}
+		first.Routes, first.hops = slices.Insert(first.Routes, at, m.Routes[i]), slices.Insert(first.hops, at, hop)
+		hop.behind = append(hop.behind, first)
+	}
+	for _, next := range m.behind {
+		next.hops[slices.Index(next.hops, m)] = first
+		first.behind = append(first.behind, next)
+		t.refresh(next)
+	}
+	t.refresh(first)
+}
+
+func (t *transfer) onFailure(m *member, fault *wire.Fault) {
+	m.dialing = false
+	if m.gone {
+		return
+	}
+	// While it is away, only a new reason is better than the first.
+	if m.lastErr == nil || !errors.Is(fault, transport.ErrSilent) {
+		m.lastErr = fault
+	}
+	triedAll := m.nextRoute >= len(m.Routes)
+	if !m.seen && triedAll && fault.Cause != wire.Unreachable {
+		t.giveUp(m, fault)
+		return
+	}
+	m.retryAt = time.Now().Add(min(time.Since(m.lostAt)/4, maxRetryPause))
+	if !m.seen && !triedAll {
+		m.lastErr = nil
+		t.connect(m)
+	}
+}
+
+func (t *transfer) onLost(m *member, l *link, err error) {
+	if m.link != l {
+		return
+	}
+	if l.heard {
+		m.lostAt = time.Now()
+	}
+	if errors.Is(err, transport.ErrSilent) {
+		m.silences = min(m.silences+1, maxSilences)
+	}
+	m.link, m.ready, m.lastErr, m.cutOffAt = nil, false, transport.Describe(err), time.Time{}
+	t.planner.Down(m.id)
+	t.stale = true
+	if m.local() || !m.pending() && len(m.behind) == 0 {
+		t.giveUp(m, m.lastErr)
+	}
+}
+
+// checkOn tries a lost member again, or gives it up.
+func (t *transfer) checkOn(m *member, now time.Time) {
+	switch {
+	case m.gone:
+	case m.link != nil && m.link.heard:
+		t.checkSupply(m, now)
+	case m.lastErr != nil && now.Sub(m.lostAt) > t.Shape.Wait:
+		fault := t.whyAbsent(m)
+		if m.seen {
+			fault = wire.Faultf(fault.Cause, "lost, and not back within %v: %w", t.Shape.Wait, fault)
+		}
+		t.giveUp(m, fault)
+	case m.link == nil && !m.dialing && now.After(m.retryAt):
+		// A route whose hop is down would only use up the time.
+		for range m.hops {
+			if hop := m.hops[m.nextRoute%len(m.hops)]; hop == nil || hop.link != nil {
+				t.connect(m)
+				return
+			}
+			m.nextRoute++
+		}
+	}
+}
+
+// whyAbsent blames the hop nearest the client, if the member has no other route.
+func (t *transfer) whyAbsent(m *member) *wire.Fault {
+	fault := m.lastErr
+	for range t.members { // a bound, since merged routes might loop
+		if len(m.hops) == 0 || slices.ContainsFunc(m.hops, func(hop *member) bool { return hop == nil || hop.link != nil || hop.lastErr == nil }) {
+			break
+		}
+		m = m.hops[0]
+		fault = overlay.HopFault(m.stopLabel(), m.lastErr)
+	}
+	return fault
+}
+
+func (m *member) stopLabel() string { return m.Routes[0][len(m.Routes[0])-1].Label }
+
+// giveUpOnAbsent spares the user the wait for nodes that were never there: they
+// are tried only while there is other work to wait for.
+func (t *transfer) giveUpOnAbsent() {
+	if t.Shape.WaitForAll {
+		return
+	}
+	absent := func(m *member) bool { return !m.gone && !m.seen && m.settled() }
+	hopeless := t.Target.Striped || t.Target.DryRun || slices.ContainsFunc(t.sources, absent) ||
+		!slices.ContainsFunc(t.destinations, func(m *member) bool { return m.pending() && !absent(m) })
+	for _, m := range t.members {
+		if hopeless && absent(m) && m.role != tree.Hop {
+			t.giveUp(m, t.whyAbsent(m))
+		}
+	}
+}
+
+// giveUp ends all dealings with the member, and with whatever only it leads to.
+func (t *transfer) giveUp(m *member, fault *wire.Fault) {
+	if m.gone {
+		return
+	}
+	m.lastErr = fault
+	t.dismiss(m)
+	t.fail(m, fault)
+	if len(m.behind) > 0 {
+		t.abandonBehind(m, overlay.HopFault(m.stopLabel(), fault))
+	}
+}
+
+func (t *transfer) abandonBehind(hop *member, fault *wire.Fault) {
+	for _, m := range hop.behind {
+		if !m.gone && !slices.ContainsFunc(m.hops, func(other *member) bool { return other == nil || !other.gone }) {
+			m.lastErr = fault
+			t.dismiss(m)
+			t.fail(m, fault)
+			t.abandonBehind(m, fault)
+		}
+	}
+}
+
+// fail gives the member's own part its verdict. It may still serve as a hop.
+func (t *transfer) fail(m *member, fault *wire.Fault) {
+	if !m.pending() {
+		return
+	}
+	m.fault, m.took, m.final = fault, time.Since(t.began), m.status.Traffic
+	switch m.role {
+	case tree.Store:
+		if m.seal != nil && fault.Cause == wire.Unreachable {
+			m.fault = wire.Faultf(fault.Cause, "%w; it held all the data, and may have committed it", fault)
+		}
+	case tree.Source:
+		if !m.local() {
+			fault = wire.Faultf(fault.Cause, "source %s: %w", m.label, fault)
+		}
+		// Another can stand in for one that is lost, but not for one that is wrong.
+		if fault.Cause != wire.Unreachable || !slices.ContainsFunc(t.sources, (*member).pending) {
+			t.abort(fault)
+		} else {
+			t.warn("%v; the other sources took over its part", fault)
+		}
+	case tree.Relay:
+		t.warn("the relay %s was left out: %v", m.label, fault)
+	}
+}

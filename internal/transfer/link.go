@@ -1,0 +1,128 @@
+package transfer
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/treecast/treecast/internal/session"
+	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// link is one control stream. Orders that wait to be written merge into one, so
+// a node that does not read holds up nothing and its queue does not grow.
+type link struct {
+	conn *transport.Conn
+	wake chan struct{}
+	// The owning goroutine notes here that a status has come, and which of a
+	// striped writer's orders have gone.
+	heard, introduced, committing bool
+
+	mu      sync.Mutex
+	waiting wire.Order
+}
+
+// order changes what the node is to be told next. A nil link ignores it.
+func (l *link) order(change func(*wire.Order)) {
+	if l == nil {
+		return
+	}
+	l.mu.Lock()
+	change(&l.waiting)
+	l.mu.Unlock()
+	select {
+	case l.wake <- struct{}{}:
+	default:
+	}
+}
+
+// farewell is how long a node has to acknowledge the end of the transfer.
+const farewell = time.Second
+
+func (l *link) writeOrders(ctx context.Context, first *wire.Open) {
+	defer l.conn.CloseWith(ctx)()
+	heartbeat := time.NewTicker(session.ClientSilence / 6)
+	defer heartbeat.Stop()
+	for order := (wire.Order{Open: first}); wire.Write(l.conn, &order) == nil; {
+		var giveUp <-chan time.Time
+		if order.Close {
+			giveUp = time.After(farewell)
+		}
+		select {
+		case <-l.wake:
+		case <-heartbeat.C:
+		case <-giveUp:
+			return
+		case <-l.conn.Closed():
+			return
+		}
+		l.mu.Lock()
+		order, l.waiting = l.waiting, wire.Order{}
+		l.mu.Unlock()
+	}
+	// The reader may have the node's last words still to read.
+	select {
+	case <-l.conn.Closed():
+	case <-time.After(farewell):
+	}
+}
+
+// startLink opens the member's session over conn.
+func (t *transfer) startLink(m *member, conn *transport.Conn) {
+	l := &link{conn: conn, wake: make(chan struct{}, 1)}
+	m.link = l
+	patience := m.patience << m.silences
+	if m.local() {
+		patience = 0
+	}
+	// Opening may wait on a slow file system, before the heartbeat starts.
+	conn.SetPatience(patience*4, session.ClientSilence)
+	open := t.open(m)
+	t.workers.Go(func() { l.writeOrders(t.ctx, &open) })
+	t.workers.Go(func() {
+		for first := true; ; first = false {
+			status, err := wire.Read[wire.Status](conn, wire.MaxMessage)
+			if err != nil {
+				_ = conn.Close()
+				t.post(func() { t.onLost(m, l, err) })
+				return
+			}
+			if first {
+				conn.SetPatience(patience, session.ClientSilence)
+			}
+			t.post(func() { t.onStatus(m, l, status) })
+		}
+	})
+}
+
+// dismiss ends the member's session.
+func (t *transfer) dismiss(m *member) {
+	m.link.order(func(o *wire.Order) { o.Close = true })
+	m.link, m.gone, m.ready = nil, true, false
+	t.planner.Down(m.id)
+	t.stale = true
+}
+
+// dismissAll waits briefly for the nodes to let go, so that the same command
+// can follow at once. It no longer acts on what they say.
+func (t *transfer) dismissAll() {
+	var open []*link
+	for _, m := range t.members {
+		if m.link != nil {
+			open = append(open, m.link)
+		}
+		t.dismiss(m)
+	}
+	timeout := time.After(farewell)
+	for len(open) > 0 {
+		select {
+		case <-open[0].conn.Closed():
+			open = open[1:]
+		case event := <-t.events:
+			event()
+		case <-timeout:
+			return
+		}
+	}
+}

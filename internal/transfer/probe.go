@@ -1,0 +1,72 @@
+package transfer
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/treecast/treecast/internal/flow"
+	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/tune"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// Measurement is what a probe found on the last link of its way.
+type Measurement struct {
+	From, To         string // the nodes' own names
+	Rate             float64
+	RTT              time.Duration
+	Streams          int
+	QUIC             bool
+	Congestion       string
+	Sender, Receiver tune.Kernel
+}
+
+// Probe measures from memory to memory, as a transfer of filler that is thrown
+// away. from is empty for this machine. It lasts about the given time, or longer
+// if the round trip is long, and its first half does not count.
+func Probe(ctx context.Context, host *flow.Host, from, to wire.Route, tuning wire.Tuning, length time.Duration) (Measurement, error) {
+	spec := Spec{Destinations: []wire.Destination{{Routes: []wire.Route{to}}}, Tuning: tuning,
+		Source: wire.Source{Filler: true}, Target: wire.Target{Discard: true}}
+	if len(from) == 0 {
+		spec.Local = source.NewFiller(0)
+	} else {
+		spec.From = []wire.Destination{{Routes: []wire.Route{from}}}
+	}
+	t := newTransfer(host, spec)
+	receiver := t.destinations[0]
+	var (
+		samples  []wire.Traffic
+		measured *Measurement
+	)
+	t.watch = func() bool {
+		if t.plan != nil && len(t.plan.Stranded) > 0 {
+			t.abort(cmp.Or(t.members[t.plan.Stranded[0]].lastErr, wire.Faultf(wire.Unreachable, "the link is down")))
+		}
+		now := receiver.status.Traffic
+		if now.Received == 0 || len(now.Edges) == 0 || int(now.Edges[0].Peer) >= len(t.members) || now.Edges[0].Peer < 0 {
+			return false
+		}
+		samples = append(samples, now)
+		sender := t.members[now.Edges[0].Peer]
+		i := slices.IndexFunc(sender.status.Traffic.Edges, func(e wire.EdgeStatus) bool { return e.Sends && e.Peer == wire.ID(receiver.id) })
+		if i < 0 {
+			return false
+		}
+		edge, half := sender.status.Traffic.Edges[i], samples[len(samples)/2]
+		if now.Elapsed-samples[0].Elapsed < max(length, 20*edge.RTT) || now.Elapsed == half.Elapsed {
+			return false
+		}
+		measured = &Measurement{From: sender.node.Name, To: receiver.node.Name,
+			Rate: float64(now.Received-half.Received) / (now.Elapsed - half.Elapsed).Seconds(),
+			RTT:  edge.RTT, Streams: edge.Streams, QUIC: edge.QUIC, Congestion: edge.Congestion,
+			Sender: sender.node.Kernel, Receiver: receiver.node.Kernel}
+		return true
+	}
+	t.run(ctx)
+	if measured == nil {
+		return Measurement{}, cmp.Or(receiver.fault, t.fault)
+	}
+	return *measured, nil
+}

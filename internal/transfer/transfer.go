@@ -1,0 +1,202 @@
+// Package transfer is the client's side of a transfer. It opens one at every
+// node, hands out plans, watches what comes back, and gives the verdicts. No
+// block passes through it: where data starts or ends on this machine, it runs a
+// session here and treats that like any other node.
+//
+// One goroutine owns all state. Each control stream has a reader, which turns
+// statuses into events for it, and a writer (link.go).
+package transfer
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/flow"
+	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/store"
+	"github.com/treecast/treecast/internal/tree"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// Spec describes a transfer.
+type Spec struct {
+	// Either Local is the dataset, which Run closes, or From lists the nodes to
+	// read it at; more than one only when striped.
+	Local  source.Source
+	From   []wire.Destination
+	Source wire.Source
+
+	// Either LocalTarget receives it, or the Destinations do.
+	LocalTarget  store.Target
+	Destinations []wire.Destination
+	Target       wire.Target
+
+	Shape  wire.Shape
+	Tuning wire.Tuning
+	Grant  *cred.Signed
+	// Isolated, if set, picks the nodes that only the client can reach.
+	Isolated func(wire.Route) bool
+	// Offline makes a dry run that contacts no node.
+	Offline bool
+	// Progress, if set, is called a few times a second and must return quickly.
+	Progress func(Progress)
+}
+
+const (
+	tickEvery = 100 * time.Millisecond
+	// maxDialing bounds the handshakes under way at once.
+	maxDialing = 512
+)
+
+type transfer struct {
+	Spec
+	host   *flow.Host
+	caller overlay.Caller
+	id     wire.Token
+	shape  tree.Shape
+	beat   time.Duration
+	began  time.Time
+
+	ctx     context.Context
+	workers sync.WaitGroup
+	events  chan func()
+	dialing chan struct{}
+
+	members      []*member
+	sources      []*member
+	destinations []*member
+	instances    map[wire.Token]*member // of the destinations
+
+	offer    *wire.Offer
+	fault    *wire.Fault // ended the whole transfer
+	warnings []string
+	// watch, if set, is called at each tick and ends the transfer by returning true.
+	watch func() bool
+
+	planning
+	seals   seals
+	stripes stripes
+	floor   int64
+}
+
+// Run carries the transfer through. Every destination gets a verdict.
+func Run(ctx context.Context, host *flow.Host, spec Spec) Result {
+	t := newTransfer(host, spec)
+	t.run(ctx)
+	return t.result()
+}
+
+func newTransfer(host *flow.Host, spec Spec) *transfer {
+	t := &transfer{
+		Spec: spec, host: host, id: wire.NewToken(), began: time.Now(),
+		caller: overlay.Caller{Endpoint: host.Endpoint, Transport: spec.Tuning.Transport, Grant: spec.Grant},
+		events: make(chan func(), 256), dialing: make(chan struct{}, maxDialing), instances: map[wire.Token]*member{},
+	}
+	t.enrol()
+	t.shape = t.chooseShape()
+	t.planner = tree.NewPlanner(t.shape, len(t.members))
+	// The client reads a bounded number of statuses a second. A stream's window
+	// moves only as fast as they come.
+	t.beat = 200 * time.Millisecond
+	if t.shape.Stream {
+		t.beat = 25 * time.Millisecond
+	}
+	t.beat = max(t.beat, time.Duration(len(t.members))*500*time.Microsecond)
+	return t
+}
+
+func (t *transfer) run(ctx context.Context) {
+	var stop context.CancelFunc
+	// Nodes are told that it is over even after ctx has ended.
+	t.ctx, stop = context.WithCancel(context.WithoutCancel(ctx))
+	defer func() {
+		t.dismissAll()
+		stop()
+		t.workers.Wait()
+	}()
+	for _, m := range t.members {
+		t.connect(m)
+	}
+
+	ticker := time.NewTicker(tickEvery)
+	defer ticker.Stop()
+	for !t.over() {
+		select {
+		case event := <-t.events:
+			event()
+			for range len(t.events) {
+				(<-t.events)()
+			}
+		case now := <-ticker.C:
+			t.tick(now)
+		case <-t.replanAt:
+			t.replanAt = nil
+		case <-ctx.Done():
+			t.fault = wire.Faultf(wire.Canceled, "interrupted: %w", ctx.Err())
+			return
+		}
+		t.advance()
+	}
+	t.reportProgress()
+}
+
+// post hands an event to the owning goroutine, and reports whether it could.
+func (t *transfer) post(event func()) bool {
+	select {
+	case t.events <- event:
+		return true
+	case <-t.ctx.Done():
+		return false
+	}
+}
+
+// advance takes every step that the events so far allow.
+func (t *transfer) advance() {
+	t.giveUpOnAbsent()
+	if t.offer == nil && !t.acceptOffers() {
+		return
+	}
+	t.replan()
+	t.moveFloor()
+	t.advanceStripes()
+}
+
+func (t *transfer) tick(now time.Time) {
+	for _, m := range t.members {
+		t.checkOn(m, now)
+	}
+	t.observeLoads(now)
+	t.reportProgress()
+	if t.watch != nil && t.watch() {
+		t.fault = wire.Faultf(wire.Canceled, "the measurement is over")
+	}
+}
+
+func (t *transfer) over() bool {
+	if t.fault != nil {
+		return true
+	}
+	// Even with no destination left, a dry run has the dataset to describe.
+	if t.Target.DryRun && t.offer == nil {
+		return false
+	}
+	return !slices.ContainsFunc(t.destinations, (*member).pending)
+}
+
+// abort ends the transfer for every destination that has no verdict yet.
+func (t *transfer) abort(fault *wire.Fault) {
+	if t.fault == nil {
+		t.fault = fault
+	}
+}
+
+func (t *transfer) warn(format string, args ...any) {
+	if warning := fmt.Sprintf(format, args...); len(t.warnings) < wire.MaxNamed && !slices.Contains(t.warnings, warning) {
+		t.warnings = append(t.warnings, warning)
+	}
+}

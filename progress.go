@@ -1,0 +1,37 @@
+package treecast
+
+import (
+	"time"
+
+	"github.com/treecast/treecast/internal/transfer"
+)
+
+// Progress is a moment in a transfer.
+type Progress struct {
+	Elapsed time.Duration
+	// Total is the bytes that each destination must hold, not counting holes.
+	// It is -1 while a remote source is being listed, and until a stream ends.
+	Total, Files int64
+	Nodes        []NodeProgress
+}
+
+// NodeProgress is one destination's part of a [Progress].
+type NodeProgress struct {
+	Node string
+	// State is "connecting", "comparing", "receiving", "committing", "lost",
+	// "done" or "failed". Err says why it is lost or has failed.
+	State string
+	Err   error
+	// Held is how much of the total it has; Received, how much came over the network.
+	Held, Received int64
+	// Slow is "uplink", "downlink", "disk" or "behind" if it was made a leaf for that.
+	Slow string
+}
+
+func newProgress(p transfer.Progress) Progress {
+	nodes := make([]NodeProgress, len(p.Nodes))
+	for i, n := range p.Nodes {
+		nodes[i] = NodeProgress{Node: n.Node, State: string(n.State), Err: asError(n.Fault), Held: n.Held, Received: n.Received, Slow: string(n.Slow)}
+	}
+	return Progress{Elapsed: p.Elapsed, Total: p.Size, Files: p.Files, Nodes: nodes}
+}

@@ -1,0 +1,167 @@
+package treecast
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"maps"
+	"net"
+	"net/netip"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/relay"
+)
+
+// RelayConfig configures a [Relay]. Each field that is set overrides the key of
+// the same name in ConfigFile, which alone has the access rules and the limits.
+type RelayConfig struct {
+	ConfigFile string
+	// Identity is the file of a node's credential, with the same defaults as a
+	// client's. Credential is the contents of such a file, used in its place.
+	Identity   string
+	Credential []byte
+
+	Name, Listen, Advertise, Metrics string
+	// Roots are the folders that clients may use. With none, the relay only forwards.
+	Roots       []string
+	Join, Heads []string
+	// Labels are added to the file's.
+	Labels   map[string]string
+	StateDir string
+
+	// Log receives the log; nil drops it. LogFormat is "text" or "json", and
+	// LogLevel "debug", "info", "warn" or "error".
+	Log                 io.Writer
+	LogFormat, LogLevel string
+}
+
+// Relay is a node.
+type Relay struct {
+	given RelayConfig
+	node  *relay.Node
+	log   *zap.Logger
+}
+
+// NewRelay checks the configuration and binds the port, which only the end of
+// [Relay.Serve] frees again.
+func NewRelay(c RelayConfig) (*Relay, error) {
+	file, credential, err := c.load()
+	if err != nil {
+		return nil, err
+	}
+	r := &Relay{given: c}
+	if r.log, err = newLogger(c.Log, file.Log); err != nil {
+		return nil, err
+	}
+	if r.node, err = relay.New(file, relay.Options{Credential: credential, Log: r.log}); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// Name returns the relay's name.
+func (r *Relay) Name() string { return r.node.Name() }
+
+// Addr returns the address that the relay listens on.
+func (r *Relay) Addr() netip.AddrPort { return r.node.Addr() }
+
+// Serve runs the relay until ctx ends, and returns when all its work has stopped.
+func (r *Relay) Serve(ctx context.Context) error { return r.node.Serve(ctx) }
+
+// Reload reads the credential, the revocations and the file's roots and rules
+// again. Running transfers go on. After an error the old ones stay in force.
+func (r *Relay) Reload() error {
+	file, credential, err := r.given.load()
+	if err == nil {
+		err = r.node.Reload(file, credential)
+	}
+	if err != nil {
+		r.log.Error("reload failed; keeping the old configuration", zap.Error(err))
+		return err
+	}
+	r.log.Info("reloaded", zap.Time("credential_expires", credential.Identity().NotAfter))
+	if warning := credential.ExpiryWarning(time.Now()); warning != "" {
+		r.log.Warn(warning)
+	}
+	return nil
+}
+
+func (c RelayConfig) load() (node config.Node, credential *cred.Credential, err error) {
+	if node = config.DefaultNode(); c.ConfigFile != "" {
+		if node, err = config.LoadNode(c.ConfigFile); err != nil {
+			return node, nil, usage(err)
+		}
+	}
+	if err := c.override(&node); err != nil {
+		return node, nil, usage(err)
+	}
+	credential, err = loadCredential(c.Credential, c.Identity, node.Identity, node.Revoked)
+	return node, credential, err
+}
+
+func (c RelayConfig) override(node *config.Node) error {
+	node.Name, node.Listen = cmp.Or(c.Name, node.Name), cmp.Or(c.Listen, node.Listen)
+	node.Advertise, node.Metrics = cmp.Or(c.Advertise, node.Advertise), cmp.Or(c.Metrics, node.Metrics)
+	node.StateDir = cmp.Or(c.StateDir, node.StateDir, defaultStateDir())
+	node.Log = config.Log{Format: cmp.Or(c.LogFormat, node.Log.Format), Level: cmp.Or(c.LogLevel, node.Log.Level)}
+	if len(c.Roots) > 0 {
+		node.Roots = c.Roots
+	}
+	maps.Copy(node.Labels, c.Labels)
+
+	errs := []error{overrideHosts(&node.Join, c.Join), overrideHosts(&node.Heads, c.Heads)}
+	for key, value := range c.Labels {
+		errs = append(errs, place.CheckLabel(key, value))
+	}
+	for _, addr := range []string{c.Listen, c.Metrics} {
+		if _, port, err := net.SplitHostPort(addr); addr != "" && (err != nil || port == "") {
+			errs = append(errs, usagef("cannot listen on %q; write ADDR:PORT, or :PORT for every address", addr))
+		}
+	}
+	if c.Advertise != "" {
+		_, err := place.ParseHosts(c.Advertise)
+		errs = append(errs, err)
+	}
+	return errors.Join(errs...)
+}
+
+func overrideHosts(hosts *[]place.Host, lists []string) error {
+	if len(lists) > 0 {
+		*hosts = nil
+	}
+	for _, list := range lists {
+		parsed, err := place.ParseHosts(list)
+		if err != nil {
+			return err
+		}
+		*hosts = append(*hosts, parsed...)
+	}
+	return nil
+}
+
+func newLogger(out io.Writer, c config.Log) (*zap.Logger, error) {
+	level, err := zapcore.ParseLevel(c.Level)
+	if err != nil || level > zapcore.ErrorLevel {
+		return nil, usagef("unknown log level %q; choose debug, info, warn or error", c.Level)
+	}
+	layout := zap.NewProductionEncoderConfig()
+	layout.TimeKey, layout.EncodeTime, layout.EncodeDuration = "time", zapcore.ISO8601TimeEncoder, zapcore.StringDurationEncoder
+	encoder := zapcore.NewConsoleEncoder(layout)
+	switch {
+	case c.Format == "json":
+		encoder = zapcore.NewJSONEncoder(layout)
+	case c.Format != "text":
+		return nil, usagef("unknown log format %q; choose text or json", c.Format)
+	}
+	if out == nil {
+		return zap.NewNop(), nil
+	}
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(out)), level)), nil
+}
