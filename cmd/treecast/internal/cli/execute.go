@@ -1,0 +1,168 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+const (
+	exitOK          = 0
+	exitFailed      = 1
+	exitUsage       = 2
+	exitPartial     = 3
+	exitInterrupted = 130
+)
+
+var errInterrupted = wire.Faultf(wire.Canceled, "interrupted")
+
+// shown marks an error that the user has been told of already.
+type shown struct{ error }
+
+func (s shown) Unwrap() error { return s.error }
+
+func exitCode(err error) int {
+	switch {
+	case err == nil:
+		return exitOK
+	case errors.Is(err, errInterrupted):
+		return exitInterrupted
+	case errors.Is(err, treecast.ErrPartial): // before usage, which may be one node's complaint
+		return exitPartial
+	case errors.Is(err, treecast.ErrUsage):
+		return exitUsage
+	}
+	return exitFailed
+}
+
+// Execute runs the command that args name, tells of its failure, and returns
+// the exit code. It takes over the process's signals.
+func Execute(root *cobra.Command, args []string) int {
+	stdout := &output{to: root.OutOrStdout()}
+	root.SetOut(stdout)
+	root.SetArgs(args)
+	parsed := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := checkFlags(cmd)
+		parsed = err == nil
+		return err
+	}
+	// Programs that asked for JSON get an object even if the command printed none.
+	named, _, _ := root.Find(args)
+	lastWord := func(err error) {
+		if asksForJSON(args) {
+			stdout.first.Do(func() { _ = printJSON(stdout.to, failureJSON(named, err)) })
+		}
+	}
+	ctx, release := watchSignals(func() {
+		lastWord(errInterrupted)
+		os.Exit(exitInterrupted)
+	})
+	defer release()
+
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case errors.Is(stdout.err, syscall.EPIPE): // the reader has had enough
+		return exitFailed
+	case err == nil && stdout.err == nil:
+		return exitOK
+	case err == nil:
+		err = stdout.err
+	case !parsed:
+		err = usagef("%w", err)
+	case ctx.Err() != nil && !errors.Is(err, errInterrupted):
+		err = errInterrupted
+	}
+	if _, told := errors.AsType[shown](err); !told {
+		root.PrintErrln("treecast: " + errorText(err))
+	}
+	if !parsed {
+		root.PrintErrf("See '%s --help'.\n", cmd.CommandPath())
+	}
+	lastWord(err)
+	return exitCode(err)
+}
+
+func errorText(err error) string {
+	if err == nil {
+		return ""
+	}
+	return safetext.Line(err.Error())
+}
+
+// interruption returns err, unless that comes of a signal; then it says what
+// the user can do next.
+func interruption(ctx context.Context, err error, next string) error {
+	if err == nil || ctx.Err() == nil {
+		return err
+	}
+	return fmt.Errorf("%w; %s", errInterrupted, next)
+}
+
+// watchSignals ends the context at the first SIGINT or SIGTERM, and calls abort
+// at the second.
+func watchSignals(abort func()) (_ context.Context, release func()) {
+	// A closed pipe becomes an error, so that commands get to clean up.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
+	ctx, cancel := context.WithCancel(context.Background())
+	var watcher sync.WaitGroup
+	watcher.Go(func() {
+		for range signals {
+			if ctx.Err() != nil {
+				abort()
+			}
+			cancel()
+		}
+	})
+	return ctx, func() {
+		signal.Stop(signals)
+		close(signals)
+		watcher.Wait()
+		cancel()
+	}
+}
+
+// asksForJSON reads the raw arguments, since parsing stops at the first mistake.
+func asksForJSON(args []string) (asks bool) {
+	for _, arg := range args {
+		if arg == "--" {
+			break
+		}
+		if name, value, hasValue := strings.Cut(arg, "="); name == "--json" {
+			on, _ := strconv.ParseBool(value)
+			asks = on || !hasValue
+		}
+	}
+	return asks
+}
+
+// output is standard output. It keeps the first error, so that commands need
+// not check each write.
+type output struct {
+	to    io.Writer
+	first sync.Once // done once anything has been written
+	err   error
+}
+
+func (o *output) Write(p []byte) (n int, err error) {
+	o.first.Do(func() {})
+	if o.err == nil {
+		n, o.err = o.to.Write(p)
+	}
+	return n, o.err
+}

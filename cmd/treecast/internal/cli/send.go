@@ -1,0 +1,133 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/safetext"
+)
+
+type sendOptions struct {
+	transferOptions
+	from   string
+	detach bool
+	valid  time.Duration
+}
+
+func newSendCommand() *cobra.Command {
+	var o sendOptions
+	cmd := &cobra.Command{
+		Use:   "send [flags] SOURCE... DEST...",
+		Short: "Send files and folders to many nodes",
+		Long: `Send files and folders to many nodes, and verify each copy. Only what is
+missing or changed travels, so the same command resumes and updates.
+
+A SOURCE is local, or - for standard input; --from names a remote one instead.
+As with rsync, dir arrives as DEST/dir, and dir/ puts its contents in DEST.
+Each DEST is remote, and a relative path lies under the node's first root:
+
+  node1:data/                      one node
+  gpu[01-16,20]:data/              many
+  head+w[1-8]:data/                through a hop, which stores nothing
+  treecast://node1:9000/srv/data/  with a port and an absolute path
+  @all:data/  @site=eu:data/       members by label, with --cluster
+
+The exit code is 0 if every destination holds the data, 3 if some do, 1 if none
+does, 2 for a mistake in the command and 130 if it was interrupted.`,
+		Example: `  treecast send ./model 'gpu[01-16]:models/'
+  treecast send --dry-run --delete ./model/ node1,node2:model/
+  treecast send --from node1:model node2:backup/
+  tar -c model | treecast send - node1,node2:model.tar`,
+		RunE: func(cmd *cobra.Command, args []string) error { return runSend(cmd, &o, args) },
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&o.from, "from", "", "send from `REMOTE`; no data passes through this machine")
+	flags.BoolVar(&o.detach, "detach", false, "leave the job to the node of --from, and print its ID")
+	flags.Var(duration(&o.valid), "valid", "how long a detached job's right lasts (default 7d)")
+	flags.StringVar(&o.options.ToFile, "to-file", "", "read destinations from `FILE`, one a line")
+	flags.StringVar(&o.options.Path, "path", "", "`PATH` for the bare hosts of --to-file")
+	flags.Var(count(&o.options.Fanout), "fanout", "children of each node (default 2)")
+	flags.Var(count(&o.options.Trees), "trees", "number of trees (default: the fan-out)")
+	flags.BoolVar(&o.options.Striped, "striped", false, "the destinations share a file system, and write one copy between them")
+	o.addFlags(cmd)
+	return cmd
+}
+
+func runSend(cmd *cobra.Command, o *sendOptions, args []string) error {
+	first := slices.IndexFunc(args, place.IsRemote)
+	if first < 0 {
+		first = len(args)
+	}
+	sources, destinations := args[:first], args[first:]
+	if err := o.check(sources, destinations); err != nil {
+		return err
+	}
+	client, err := o.newClient(cmd)
+	if err != nil {
+		return err
+	}
+	if o.detach && !o.options.DryRun {
+		return runDetached(cmd, o, client, destinations)
+	}
+	source := treecast.FromPaths(sources...)
+	if o.from != "" {
+		source = treecast.FromRemote(o.from)
+	} else if sources[0] == "-" {
+		source = treecast.FromReader("stdin", cmd.InOrStdin())
+	}
+	stop := o.follow(cmd)
+	report, err := client.Send(cmd.Context(), source, destinations, o.options)
+	stop()
+	return o.conclude(cmd, report, err, false)
+}
+
+func (o *sendOptions) check(sources, destinations []string) error {
+	stray := slices.IndexFunc(destinations, func(arg string) bool { return !place.IsRemote(arg) })
+	switch {
+	case o.detach && o.from == "":
+		return usagef("--detach needs --from, since only a node can carry a job through")
+	case o.valid != 0 && !o.detach:
+		return usagef("--valid is how long a detached job's right lasts, so it needs --detach")
+	case o.from != "" && !place.IsRemote(o.from):
+		return usagef("--from takes a remote place, as HOST:PATH; to send the local %s, leave --from out", safetext.Name(o.from))
+	case o.from != "" && len(sources) > 0:
+		return usagef("%s is local, but with --from every argument is a destination, as HOST:PATH", safetext.Name(sources[0]))
+	case o.from == "" && len(sources) == 0 && len(destinations) > 0:
+		return usagef("the source %s is remote; send from it with --from, or fetch it with treecast get (a local name with a colon starts with ./)",
+			safetext.Name(destinations[0]))
+	case o.from == "" && len(sources) == 0:
+		return usagef("there is no source; write: treecast send SOURCE... HOST:PATH...")
+	case stray >= 0:
+		return usagef("%s is local but follows the remote %s; put sources first and write each destination as HOST:PATH (a remote source needs --from)",
+			safetext.Name(destinations[stray]), safetext.Name(destinations[stray-1]))
+	case len(destinations) == 0 && o.options.ToFile == "":
+		return usagef("there is no destination; write one as HOST:PATH, or HOST: for the node's first root")
+	case len(sources) > 1 && slices.Contains(sources, "-"):
+		return usagef("- is standard input, and must be the only source")
+	}
+	return nil
+}
+
+func runDetached(cmd *cobra.Command, o *sendOptions, client *treecast.Client, destinations []string) error {
+	began := time.Now()
+	job, err := client.Detach(cmd.Context(), o.from, destinations, o.valid, o.options)
+	if err != nil {
+		return err
+	}
+	if o.json {
+		object := newReportJSON(&treecast.Report{ID: job.ID, Elapsed: time.Since(began)}, nil)
+		object.Detached = true
+		_ = printJSON(cmd.OutOrStdout(), object)
+	} else {
+		fmt.Fprintln(cmd.OutOrStdout(), job.ID)
+	}
+	if !o.quiet {
+		cmd.PrintErrf("The node carries the job through. Follow it with:\n  treecast jobs --wait %s %s\n", shellWord(job.Node), shellWord(job.ID))
+	}
+	return nil
+}

@@ -1,0 +1,110 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+func usagef(format string, args ...any) error { return wire.Faultf(wire.Usage, format, args...) }
+
+func unknownCommand(root *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
+		return usagef("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
+	}
+	return usagef("unknown command %q", args[0])
+}
+
+func explainFlagError(cmd *cobra.Command, err error) error {
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		return usagef("--%s: %w", invalid.GetFlag().Name, invalid.Unwrap())
+	}
+	unknown, ok := errors.AsType[*pflag.NotExistError](err)
+	if !ok {
+		return err
+	}
+	if !cmd.HasParent() && cmd.Flags().NArg() > 0 {
+		return unknownCommand(cmd, cmd.Flags().Args()) // the flag may well be right
+	}
+	typed := unknown.GetSpecifiedName()
+	if letters := unknown.GetSpecifiedShortnames(); letters != "" {
+		typed = letters
+	}
+	nearest, least := "", min(3, len(typed)/2+1)
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		if distance := levenshtein.ComputeDistance(typed, flag.Name); distance < least {
+			nearest, least = flag.Name, distance
+		}
+	})
+	if nearest == "" {
+		return err
+	}
+	return fmt.Errorf("%w; did you mean --%s?", err, nearest)
+}
+
+// arguments checks the arguments against their names. Those in brackets may be
+// left out.
+func arguments(names ...string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) > len(names) {
+			return usagef("unexpected argument %s", safetext.Name(args[len(names)]))
+		}
+		for i, name := range names {
+			if i < len(args) && args[i] == "" {
+				return usagef("%s is empty", strings.Trim(name, "[]"))
+			}
+			if i >= len(args) && !strings.HasPrefix(name, "[") {
+				return usagef("%s is missing; write: %s", name, cmd.UseLine())
+			}
+		}
+		return nil
+	}
+}
+
+// checkFlags refuses an empty value, which is more often an unset variable of
+// the shell than a wish for the default. An empty --path is a node's first root.
+func checkFlags(cmd *cobra.Command) (err error) {
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		values := []string{flag.Value.String()}
+		if list, ok := flag.Value.(pflag.SliceValue); ok {
+			values = list.GetSlice()
+		}
+		for _, value := range values {
+			if value == "" && flag.Name != "path" {
+				err = usagef("--%s is empty", flag.Name)
+			}
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return cmd.ValidateRequiredFlags()
+}
+
+func require(cmd *cobra.Command, flags ...string) {
+	for _, name := range flags {
+		cobra.CheckErr(cmd.MarkFlagRequired(name))
+	}
+}
+
+// shellWord makes text safe to paste into a shell.
+func shellWord(text string) string {
+	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-+:@,"
+	if strings.Trim(text, plain) == "" {
+		return text
+	}
+	if safetext.Line(text) != text {
+		return "$'" + safetext.Line(strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace(text)) + "'"
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}

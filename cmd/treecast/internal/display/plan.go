@@ -1,0 +1,120 @@
+package display
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/units"
+)
+
+// A tree is drawn level by level for as long as it stays within these.
+const (
+	maxTreeLines = 40
+	maxTreeDepth = 18
+	maxChildren  = 32
+	maxTrees     = 8
+)
+
+// Plan tells what a dry run found.
+func (p Printer) Plan(r *treecast.Report) {
+	for _, note := range r.Notes {
+		p.line("%s", safetext.Line(note))
+	}
+	if len(r.Notes) > 0 {
+		p.line("")
+	}
+	p.Trees(r.Trees)
+	answered := slices.DeleteFunc(slices.Clone(r.Destinations), func(d treecast.Destination) bool { return d.Err != nil })
+	groups := group(answered, func(d treecast.Destination) string {
+		return strings.Join(append([]string{d.Path, intent(d)}, d.DeletedPaths...), "\x00")
+	})
+	for _, alike := range groups[:min(len(groups), maxListed)] {
+		d := alike[0]
+		p.line("%s  %s", where(foldNames(nodeNames(alike)), d.Path), intent(d))
+		deleted := make([]string, len(d.DeletedPaths))
+		for i, path := range d.DeletedPaths {
+			deleted[i] = safetext.Name(path)
+		}
+		p.list("  delete", deleted, int(d.Deleted))
+	}
+	if len(groups) > maxListed {
+		p.line("... and %s; see --json", Count(len(slices.Concat(groups[maxListed:]...)), "more node"))
+	}
+	p.line("Dry run of %s to %s; nothing was changed.", dataset(r), Count(len(r.Destinations), "node"))
+}
+
+func intent(d treecast.Destination) string {
+	text := "is up to date"
+	if d.Written > 0 || d.Needed > 0 {
+		text = fmt.Sprintf("would get %s (up to %s)", Count(d.Written, "file"), units.Size(d.Needed))
+	}
+	if d.Deleted > 0 {
+		text += fmt.Sprintf(", and would have %d deleted", d.Deleted)
+	}
+	return text
+}
+
+// Trees draws a plan's trees.
+func (p Printer) Trees(trees []treecast.Tree) {
+	for i, tree := range trees[:min(len(trees), maxTrees)] {
+		if len(trees) > 1 {
+			p.line("Tree %d of %d", i+1, len(trees))
+		}
+		p.line("%s (source)", tree.Node)
+		p.branches(tree.Children, "", depthThatFits(tree))
+		p.line("")
+	}
+	if len(trees) > maxTrees {
+		p.line("... and %s; see --json\n", Count(len(trees)-maxTrees, "more tree"))
+	}
+}
+
+func (p Printer) branches(children []treecast.Tree, indent string, depth int) {
+	for i, child := range children {
+		if i == maxChildren {
+			p.line("%s└─ ... and %d more", indent, countNodes(children[i:]))
+			return
+		}
+		joint, below := "├─ ", "│  "
+		if i == len(children)-1 {
+			joint, below = "└─ ", "   "
+		}
+		text := child.Node
+		if !child.Stores {
+			text += " (forwards only)"
+		}
+		if depth == 1 && len(child.Children) > 0 {
+			text += fmt.Sprintf(" ... and %d below it", countNodes(child.Children))
+		}
+		p.line("%s", indent+joint+text)
+		if depth > 1 {
+			p.branches(child.Children, indent+below, depth-1)
+		}
+	}
+}
+
+func depthThatFits(tree treecast.Tree) (depth int) {
+	lines := 0
+	for level := tree.Children; len(level) > 0 && depth < maxTreeDepth; depth++ {
+		if lines += len(level); lines > maxTreeLines {
+			break
+		}
+		var next []treecast.Tree
+		for _, node := range level {
+			next = append(next, node.Children...)
+		}
+		level = next
+	}
+	return max(1, depth)
+}
+
+func countNodes(trees []treecast.Tree) int {
+	n := len(trees)
+	for _, tree := range trees {
+		n += countNodes(tree.Children)
+	}
+	return n
+}

@@ -1,0 +1,125 @@
+package display
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/units"
+)
+
+// maxListed is the most lines of one kind in a report.
+const maxListed = 16
+
+// Printer writes reports.
+type Printer struct {
+	w io.Writer
+	palette
+}
+
+// NewPrinter returns a printer that uses color if w can show it.
+func NewPrinter(w io.Writer) Printer { return Printer{w, paletteFor(w)} }
+
+func (p Printer) line(format string, args ...any) { fmt.Fprintf(p.w, format+"\n", args...) }
+
+// list writes the first few of total items, each after a label.
+func (p Printer) list(label string, items []string, total int) {
+	items = items[:min(len(items), maxListed)]
+	for _, item := range items {
+		p.line("%s %s", label, safetext.Line(item))
+	}
+	if total > len(items) {
+		p.line("%s ... and %d more; see --json", label, total-len(items))
+	}
+}
+
+// Warnings lists what went wrong without failing a destination.
+func (p Printer) Warnings(warnings []string) {
+	p.list(p.paint(yellow, "warning:"), warnings, len(warnings))
+}
+
+// Verdicts gives each destination a line if there are few, and then the failures.
+func (p Printer) Verdicts(r *treecast.Report) {
+	good := slices.DeleteFunc(slices.Clone(r.Destinations), func(d treecast.Destination) bool { return d.Err != nil })
+	label := p.paint(green, "ok    ")
+	if len(good) > maxListed {
+		p.line("%s %s", label, foldNames(nodeNames(good)))
+	} else {
+		widest := 0
+		for _, d := range good {
+			widest = max(widest, cells(where(d.Node, d.Path)))
+		}
+		for _, d := range good {
+			p.line("%s %s  %s", label, pad(where(d.Node, d.Path), widest), outcome(d))
+		}
+	}
+	p.Failures(r)
+}
+
+func where(node, path string) string { return node + "  " + safetext.Name(cmp.Or(path, ".")) }
+
+func outcome(d treecast.Destination) string {
+	text := fmt.Sprintf("received %s in %s", units.Size(d.Received), Duration(d.Elapsed))
+	if d.Received == 0 && d.Written == 0 {
+		text = "up to date"
+	}
+	if d.Deleted > 0 {
+		text += fmt.Sprintf(", deleted %d", d.Deleted)
+	}
+	return text
+}
+
+// Failures names the destinations that failed, those with one reason together,
+// and the files that the source could not read.
+func (p Printer) Failures(r *treecast.Report) {
+	failed := slices.DeleteFunc(slices.Clone(r.Destinations), func(d treecast.Destination) bool { return d.Err == nil })
+	var lines []string
+	for _, alike := range group(failed, func(d treecast.Destination) string { return d.Path + "\x00" + reason(d) }) {
+		why := alike[0].Err.Error()
+		if slices.ContainsFunc(alike, func(d treecast.Destination) bool { return d.Err.Error() != why }) {
+			why = reason(alike[0])
+		}
+		lines = append(lines, where(foldNames(nodeNames(alike)), alike[0].Path)+"  "+why)
+	}
+	p.list(p.paint(red, "failed"), lines, len(lines))
+	p.list(p.paint(red, "unsent"), r.Unsent, len(r.Unsent))
+}
+
+// reason is a destination's error without its own name, so that it can equal another's.
+func reason(d treecast.Destination) string {
+	host := d.Node[strings.LastIndex(d.Node, "+")+1:]
+	words := strings.Split(d.Err.Error(), " ")
+	for i, word := range words {
+		for _, name := range []string{d.Node, host} {
+			if rest, ok := strings.CutPrefix(word, name); ok && (rest == "" || strings.ContainsAny(rest[:1], ":;,'")) {
+				words[i] = "NODE" + rest
+			}
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// group gathers the destinations that have the same key, in order of appearance.
+func group(destinations []treecast.Destination, key func(treecast.Destination) string) (groups [][]treecast.Destination) {
+	index := map[string]int{}
+	for _, d := range destinations {
+		k := key(d)
+		if _, known := index[k]; !known {
+			index[k], groups = len(groups), append(groups, nil)
+		}
+		groups[index[k]] = append(groups[index[k]], d)
+	}
+	return groups
+}
+
+func nodeNames(destinations []treecast.Destination) []string {
+	names := make([]string, len(destinations))
+	for i, d := range destinations {
+		names[i] = d.Node
+	}
+	return names
+}
