@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/cred"
@@ -61,7 +60,7 @@ func NewClient(c ClientConfig) (*Client, error) {
 			return nil, usage(err)
 		}
 	}
-	client := &Client{config: file, stateDir: cmp.Or(c.StateDir, defaultStateDir())}
+	client := &Client{config: file, stateDir: cmp.Or(c.StateDir, config.DefaultStateDir())}
 	if name := cmp.Or(c.Transport, file.Transport); name != "auto" {
 		client.transport = wire.Transport(name)
 	}
@@ -106,16 +105,4 @@ func loadCredential(pem []byte, given, configured, revoked string) (credential *
 		credential, err = credential.WithRevocations(revoked)
 	}
 	return credential, usage(err)
-}
-
-// defaultStateDir returns nothing for a user with no home, who then keeps no state.
-func defaultStateDir() string {
-	if dir := os.Getenv("XDG_STATE_HOME"); strings.HasPrefix(dir, "/") {
-		return filepath.Join(dir, "treecast")
-	}
-	home, err := os.UserHomeDir()
-	if err != nil {
-		return ""
-	}
-	return filepath.Join(home, ".local", "state", "treecast")
 }

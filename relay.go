@@ -109,7 +109,7 @@ func (c RelayConfig) load() (node config.Node, credential *cred.Credential, err 
 func (c RelayConfig) override(node *config.Node) error {
 	node.Name, node.Listen = cmp.Or(c.Name, node.Name), cmp.Or(c.Listen, node.Listen)
 	node.Advertise, node.Metrics = cmp.Or(c.Advertise, node.Advertise), cmp.Or(c.Metrics, node.Metrics)
-	node.StateDir = cmp.Or(c.StateDir, node.StateDir, defaultStateDir())
+	node.StateDir = cmp.Or(c.StateDir, node.StateDir, config.DefaultStateDir())
 	node.Log = config.Log{Format: cmp.Or(c.LogFormat, node.Log.Format), Level: cmp.Or(c.LogLevel, node.Log.Level)}
 	if len(c.Roots) > 0 {
 		node.Roots = c.Roots

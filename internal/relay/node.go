@@ -42,6 +42,8 @@ type Options struct {
 	// Home, if set, lets clients use any path that this process can, with
 	// relative ones starting there. It is for a node that its one user started.
 	Home string
+	// Detour is that of the node's [transport.Endpoint].
+	Detour func(addr string) func(context.Context) (net.Conn, error)
 }
 
 // Node is a relay.
@@ -81,7 +83,7 @@ func New(c config.Node, o Options) (*Node, error) {
 		return nil, err
 	}
 	via := wire.Transport(strings.TrimPrefix(c.Transport, "auto"))
-	endpoint := &transport.Endpoint{Resolver: o.Resolver, Credential: func() *cred.Credential { return n.policy.Load().credential }}
+	endpoint := &transport.Endpoint{Resolver: o.Resolver, Detour: o.Detour, Credential: func() *cred.Credential { return n.policy.Load().credential }}
 	n.host.Instance, n.host.Endpoint, n.host.Transport, n.host.HeadAddr = wire.NewToken(), endpoint, via, n.worker.HeadAddr
 	n.host.Budget, n.host.Kernel, n.host.Links = flow.NewBudget(c.Limits.Memory), tune.ReadKernel(), tune.OpenMemory(c.StateDir)
 	var jobsDir string
