@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
-	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 
@@ -75,7 +72,7 @@ func Execute(root *cobra.Command, args []string) int {
 
 	cmd, err := root.ExecuteContextC(ctx)
 	switch {
-	case errors.Is(stdout.err, syscall.EPIPE): // the reader has had enough
+	case readerLeft(stdout):
 		return exitFailed
 	case err == nil && stdout.err == nil:
 		return exitOK
@@ -135,34 +132,4 @@ func watchSignals(abort func()) (_ context.Context, release func()) {
 		watcher.Wait()
 		cancel()
 	}
-}
-
-// asksForJSON reads the raw arguments, since parsing stops at the first mistake.
-func asksForJSON(args []string) (asks bool) {
-	for _, arg := range args {
-		if arg == "--" {
-			break
-		}
-		if name, value, hasValue := strings.Cut(arg, "="); name == "--json" {
-			on, _ := strconv.ParseBool(value)
-			asks = on || !hasValue
-		}
-	}
-	return asks
-}
-
-// output is standard output. It keeps the first error, so that commands need
-// not check each write.
-type output struct {
-	to    io.Writer
-	first sync.Once // done once anything has been written
-	err   error
-}
-
-func (o *output) Write(p []byte) (n int, err error) {
-	o.first.Do(func() {})
-	if o.err == nil {
-		n, o.err = o.to.Write(p)
-	}
-	return n, o.err
 }

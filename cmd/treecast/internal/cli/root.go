@@ -23,8 +23,10 @@ Nodes pass each block on as it arrives, along trees that mend themselves.`,
 	}
 	root.SetVersionTemplate("treecast {{.Version}}\n")
 	root.SetFlagErrorFunc(explainFlagError)
-	addGroup(root, "Move data:", newSendCommand())
+	addGroup(root, "Move data:", newDemoCommand(), newSendCommand(), newGetCommand())
+	addGroup(root, "Look around:", newLsCommand(), newNodesCommand(), newJobsCommand(), newProbeCommand())
 	addGroup(root, "Set up a cluster:", newInitCommand(), newIssueCommand(), newRevokeCommand(), newServeCommand())
+	root.AddCommand(newSSHRelayCommand())
 	return root
 }
 

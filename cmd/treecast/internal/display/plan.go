@@ -78,10 +78,7 @@ func (p Printer) branches(children []treecast.Tree, indent string, depth int) {
 			p.line("%s└─ ... and %d more", indent, countNodes(children[i:]))
 			return
 		}
-		joint, below := "├─ ", "│  "
-		if i == len(children)-1 {
-			joint, below = "└─ ", "   "
-		}
+		joint, below := Joint(i, len(children))
 		text := child.Node
 		if !child.Stores {
 			text += " (forwards only)"
@@ -94,6 +91,15 @@ func (p Printer) branches(children []treecast.Tree, indent string, depth int) {
 			p.branches(child.Children, indent+below, depth-1)
 		}
 	}
+}
+
+// Joint returns what stands before child i of n in a drawn tree, and before
+// that child's descendants.
+func Joint(i, n int) (joint, below string) {
+	if i == n-1 {
+		return "└─ ", "   "
+	}
+	return "├─ ", "│  "
 }
 
 func depthThatFits(tree treecast.Tree) (depth int) {
