@@ -40,6 +40,7 @@ type top struct {
 	name, shown string
 	at          origin
 	info        fs.FileInfo // nil for a name found in a folder
+	inFirst     bool        // of the folders whose contents are sent
 }
 
 // Open scans the items, which lie in dir. The result owns dir, as does an
@@ -87,7 +88,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 		}
 		at := origin{f.owned[0], item.Path}
 		if !item.contents() {
-			tops = append(tops, top{item.Name, item.Shown, at, info})
+			tops = append(tops, top{name: item.Name, shown: item.Shown, at: at, info: info})
 			continue
 		}
 		dir, names, err := openFolder(at)
@@ -96,7 +97,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 		}
 		f.owned = append(f.owned, dir)
 		for _, name := range names {
-			tops = append(tops, top{name: name, shown: item.Shown, at: origin{dir, name}})
+			tops = append(tops, top{name: name, shown: item.Shown, at: origin{dir, name}, inFirst: len(f.owned) == 2})
 		}
 		if len(items) == 1 {
 			whole = info
@@ -132,7 +133,7 @@ func (s *scanner) visitTops(ctx context.Context, tops []top) error {
 			return err
 		}
 		// The first folder's contents, perhaps millions, need no note each.
-		if int(number) < len(s.list.Entries) && (t.info != nil || t.at.dir != s.owned[1]) {
+		if int(number) < len(s.list.Entries) && !t.inFirst {
 			s.tops[number] = t.at
 		}
 	}

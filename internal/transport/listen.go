@@ -78,6 +78,15 @@ func (l *Listener) Serve(ctx context.Context, s *Service) error {
 			Conn:                l.udp,
 			StatelessResetKey:   (*quic.StatelessResetKey)(&s.ResetKey),
 			VerifySourceAddress: func(net.Addr) bool { return !unproven.Allow() },
+			// A failed handshake never reaches Accept; only its context tells.
+			ConnContext: func(session context.Context, peer *quic.ClientInfo) (context.Context, error) {
+				context.AfterFunc(session, func() {
+					if failure, ok := errors.AsType[*quic.TransportError](context.Cause(session)); ok && failure.ErrorCode.IsCryptoError() && ctx.Err() == nil {
+						s.Rejected(peer.RemoteAddr, explain(failure))
+					}
+				})
+				return session, nil
+			},
 		}
 		defer carrier.Close()
 		config := quicConfig()

@@ -75,6 +75,8 @@ func FaultOf(err error, otherwise Cause) *Fault {
 		cause = Denied
 	} else if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
 		cause = NoSpace
+	} else if errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.EISDIR) {
+		cause = Conflict
 	}
 	return &Fault{Cause: cause, Message: err.Error(), wrapped: err}
 }
