@@ -1,6 +1,7 @@
 package display
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -9,11 +10,10 @@ import (
 
 const maxNames = 8
 
-// series is the nodes whose names differ only in a final number of one length.
+// series is the nodes whose names differ only in a final number.
 type series struct {
 	stem    string
-	digits  int
-	numbers []int
+	numbers []string // as written; a lone empty one for a name that has none
 }
 
 // foldNames writes nodes as ranges, such as gpu[01-16,20], and counts those for
@@ -23,16 +23,15 @@ func foldNames(nodes []string) string {
 	others := 0
 	for _, node := range nodes {
 		stem := strings.TrimRight(node, "0123456789")
-		number, err := strconv.Atoi(node[len(stem):])
-		if err != nil || strings.HasSuffix(stem, ":") { // ports have no ranges
+		if strings.HasSuffix(stem, ":") { // ports have no ranges
 			stem = node
 		}
-		digits := len(node) - len(stem)
-		switch i := slices.IndexFunc(all, func(s series) bool { return s.stem == stem && s.digits == digits }); {
-		case i >= 0:
+		number := node[len(stem):]
+		switch i := slices.IndexFunc(all, func(s series) bool { return s.stem == stem && s.numbers[0] != "" }); {
+		case i >= 0 && number != "":
 			all[i].numbers = append(all[i].numbers, number)
 		case len(all) < maxNames:
-			all = append(all, series{stem, digits, []int{number}})
+			all = append(all, series{stem, []string{number}})
 		default:
 			others++
 		}
@@ -50,24 +49,21 @@ func foldNames(nodes []string) string {
 }
 
 func (s series) fold() (text string, omitted int) {
-	if s.digits == 0 {
-		return s.stem, 0
-	}
 	if len(s.numbers) == 1 {
-		return fmt.Sprintf("%s%0*d", s.stem, s.digits, s.numbers[0]), 0
+		return s.stem + s.numbers[0], 0
 	}
+	rest := slices.SortedFunc(slices.Values(s.numbers), func(a, b string) int { return cmp.Or(len(a)-len(b), cmp.Compare(a, b)) })
 	var ranges []string
-	rest := slices.Sorted(slices.Values(s.numbers))
 	for len(rest) > 0 && len(ranges) < maxNames {
-		end := 0
-		for end+1 < len(rest) && rest[end+1] == rest[end]+1 {
-			end++
+		text, length := rest[0], 1
+		first, _ := strconv.Atoi(text)
+		for length < len(rest) && rest[length] == fmt.Sprintf("%0*d", len(text), first+length) {
+			length++
 		}
-		text := fmt.Sprintf("%0*d", s.digits, rest[0])
-		if end > 0 {
-			text += fmt.Sprintf("-%0*d", s.digits, rest[end])
+		if length > 1 {
+			text += "-" + rest[length-1]
 		}
-		ranges, rest = append(ranges, text), rest[end+1:]
+		ranges, rest = append(ranges, text), rest[length:]
 	}
 	return s.stem + "[" + strings.Join(ranges, ",") + "]", len(rest)
 }
