@@ -42,6 +42,24 @@ const (
 
 // Encode returns the manifest as it travels, and the memory it takes to decode.
 func (m *Manifest) Encode() (encoded []byte, memory int64) {
+	plain := m.plain()
+	encoded = wrap(plain)
+	for i := range m.Entries {
+		memory += memoryPerEntry
+		if extra := m.Entries[i].Extra; extra != nil {
+			memory += memoryPerExtra + memoryPerRange*int64(len(extra.Data))
+		}
+	}
+	return encoded, memory + int64(len(plain)+len(encoded))
+}
+
+func wrap(plain []byte) []byte {
+	var head writer
+	head.numbers(format, uint64(len(plain)))
+	return pack.Append(head, plain)
+}
+
+func (m *Manifest) plain() []byte {
 	var flags uint64
 	if m.Single {
 		flags |= flagSingle
@@ -52,17 +70,9 @@ func (m *Manifest) Encode() (encoded []byte, memory int64) {
 	w := make(writer, 0, 40*len(m.Entries))
 	w.numbers(flags, uint64(len(m.Entries)))
 	for i := range m.Entries {
-		e := &m.Entries[i]
-		w.entry(e, int32(i))
-		memory += memoryPerEntry
-		if e.Extra != nil {
-			memory += memoryPerExtra + memoryPerRange*int64(len(e.Extra.Data))
-		}
+		w.entry(&m.Entries[i], int32(i))
 	}
-	var head writer
-	head.numbers(format, uint64(len(w)))
-	encoded = pack.Append(head, w)
-	return encoded, memory + int64(len(w)+len(encoded))
+	return w
 }
 
 type writer []byte

@@ -10,6 +10,9 @@ import (
 	"github.com/treecast/treecast/internal/wire"
 )
 
+// maxAlternatives keeps nested heads from multiplying a worker's routes.
+const maxAlternatives = 4
+
 // Listing is a member or a worker, with the ways to reach it.
 type Listing struct {
 	wire.Member
@@ -47,16 +50,19 @@ func Directory(members []wire.Member, asked wire.Route) []Listing {
 		for _, w := range head.Workers {
 			w.Down = w.Down || head.Down
 			stop := wire.Stop{Host: w.Name, Port: place.DefaultPort, Label: safetext.Name(w.Name)}
-			route := append(slices.Clone(head.Routes[0]), stop)
+			var routes []wire.Route
+			for _, toHead := range head.Routes[:min(len(head.Routes), maxAlternatives)] {
+				routes = append(routes, append(slices.Clone(toHead), stop))
+			}
 			switch known, ok := byInstance[w.Instance]; {
 			case !ok:
 				byInstance[w.Instance] = len(listings)
-				listings = append(listings, Listing{w, []wire.Route{route}})
+				listings = append(listings, Listing{w, routes})
 			case known < len(members) || known <= i: // it gossips too, or is a head of this head
 			case listings[known].Down && !w.Down:
-				listings[known] = Listing{w, append([]wire.Route{route}, listings[known].Routes...)}
+				listings[known] = Listing{w, append(routes, listings[known].Routes...)}
 			default:
-				listings[known].Routes = append(listings[known].Routes, route)
+				listings[known].Routes = append(listings[known].Routes, routes...)
 			}
 		}
 	}

@@ -140,7 +140,7 @@ func race(ctx context.Context, first, second attempt) (net.Conn, error) {
 	if _, unknown := errors.AsType[*net.DNSError](firstErr); unknown {
 		cancel()
 	} else if errors.Is(firstErr, syscall.ECONNREFUSED) {
-		// The host is up and the round trip known, and a closed UDP port says nothing.
+		// The host is up and the round trip known, and a closed UDP port may say nothing.
 		giveUp := time.AfterFunc(headStart+4*time.Since(began), cancel)
 		defer giveUp.Stop()
 	}

@@ -71,7 +71,9 @@ type Service struct {
 // Serve accepts peers until ctx ends, and returns when every Handle has.
 func (l *Listener) Serve(ctx context.Context, s *Service) error {
 	defer l.Close()
-	if s.Transport != wire.TCP {
+	if s.Transport == wire.TCP {
+		_ = l.udp.Close()
+	} else {
 		// Past this rate, a peer must prove its address before it costs anything.
 		unproven := rate.NewLimiter(200, 1000)
 		carrier := &quic.Transport{

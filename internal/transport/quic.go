@@ -6,6 +6,8 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
+	"sync"
+	"syscall"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -82,8 +84,15 @@ func (e *Endpoint) dialQUIC(ctx context.Context, addr string, d Dialing) (net.Co
 func (e *Endpoint) handshakeQUIC(ctx context.Context, target netip.AddrPort, limit time.Duration) (*Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
+	ctx, refused := context.WithCancelCause(ctx)
+	defer refused(nil)
 	remote := net.UDPAddrFromAddrPort(target)
-	udp, err := socketToward(remote)
+	local, stop, err := knock(remote, refused)
+	if err != nil {
+		return nil, err
+	}
+	defer stop()
+	udp, err := net.ListenUDP("udp", local)
 	if err != nil {
 		return nil, err
 	}
@@ -107,15 +116,25 @@ func (e *Endpoint) handshakeQUIC(ctx context.Context, target netip.AddrPort, lim
 	return conn, nil
 }
 
-// socketToward binds to the address that the kernel would send from, and no
-// wider. quic-go cannot use a connected socket.
-func socketToward(remote *net.UDPAddr) (*net.UDPConn, error) {
-	route, err := net.DialUDP("udp", nil, remote)
+// knock sends one byte from a connected socket, which unlike quic-go's hears
+// that a port is closed. It calls refused if so, and returns the address that
+// the kernel sends from.
+func knock(remote *net.UDPAddr, refused func(error)) (local *net.UDPAddr, stop func(), err error) {
+	conn, err := net.DialUDP("udp", nil, remote)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	local := *route.LocalAddr().(*net.UDPAddr)
-	_ = route.Close()
-	local.Port = 0
-	return net.ListenUDP("udp", &local)
+	var listening sync.WaitGroup
+	listening.Go(func() {
+		one := make([]byte, 1)
+		_, _ = conn.Write(one)
+		if _, err := conn.Read(one); errors.Is(err, syscall.ECONNREFUSED) {
+			refused(err)
+		}
+	})
+	bound := conn.LocalAddr().(*net.UDPAddr)
+	return &net.UDPAddr{IP: bound.IP, Zone: bound.Zone}, func() {
+		_ = conn.Close()
+		listening.Wait()
+	}, nil
 }

@@ -1,0 +1,103 @@
+package treecast_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log"
+	"os"
+	"strings"
+	"testing/fstest"
+	"time"
+
+	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/cred"
+)
+
+// credentials stands in for "treecast init" and "treecast issue".
+func credentials() (node, client []byte) {
+	authority, err := cred.NewAuthority()
+	check(err)
+	node, err = authority.Issue(cred.Node, "n1", time.Hour)
+	check(err)
+	client, err = authority.Issue(cred.Client, "app", time.Hour)
+	check(err)
+	return node, client
+}
+
+func check(err error) {
+	if err != nil {
+		log.Panic(err)
+	}
+}
+
+// start embeds a relay in the program, and returns a client and the relay as a host.
+func start() (client *treecast.Client, host string, stop func()) {
+	nodePEM, clientPEM := credentials()
+	dir, err := os.MkdirTemp("", "example")
+	check(err)
+	relay, err := treecast.NewRelay(treecast.RelayConfig{Credential: nodePEM, Listen: "127.0.0.1:0", Roots: []string{dir}, StateDir: dir})
+	check(err)
+	ctx, cancel := context.WithCancel(context.Background())
+	stopped := make(chan error)
+	go func() { stopped <- relay.Serve(ctx) }()
+
+	client, err = treecast.NewClient(treecast.ClientConfig{Credential: clientPEM, ConfigFiles: []string{}, StateDir: dir})
+	check(err)
+	return client, fmt.Sprintf("[%s]", relay.Addr()), func() {
+		cancel()
+		check(errors.Join(<-stopped, os.RemoveAll(dir)))
+	}
+}
+
+func ExampleClient_Send() {
+	client, host, stop := start()
+	defer stop()
+
+	var last treecast.Progress
+	options := treecast.Options{Progress: func(p treecast.Progress) { last = p }}
+	report, err := client.Send(context.Background(), treecast.FromPaths("go.mod"), []string{host + ":in/"}, options)
+	check(err)
+	fmt.Println(report.Destinations[0].Path, last.Nodes[0].State)
+	// Output: in/go.mod done
+}
+
+func ExampleFromFS() {
+	client, host, stop := start()
+	defer stop()
+	ctx := context.Background()
+
+	files := fstest.MapFS{"weights.bin": {Data: []byte("0123")}, "notes.tmp": {}}
+	_, err := client.Send(ctx, treecast.FromFS(files, "weights.bin", "notes.tmp"), []string{host + ":model/"}, treecast.Options{Exclude: []string{"*.tmp"}})
+	check(err)
+	listed, err := client.List(ctx, host+":model", treecast.Options{})
+	check(err)
+	for _, file := range listed {
+		fmt.Println(file.Name, file.Size)
+	}
+	// Output: weights.bin 4
+}
+
+func ExampleClient_Open() {
+	client, host, stop := start()
+	defer stop()
+	ctx := context.Background()
+
+	_, err := client.Send(ctx, treecast.FromReader("greeting", strings.NewReader("hello, world")), []string{host + ":"}, treecast.Options{})
+	check(err)
+	stream := client.Open(ctx, host+":greeting", treecast.Options{Offset: 7})
+	defer stream.Close()
+	_, err = io.Copy(os.Stdout, stream)
+	check(err)
+	// Output: world
+}
+
+func Example_errors() {
+	client, host, stop := start()
+	defer stop()
+
+	_, err := client.Send(context.Background(), treecast.FromPaths("go.mod"), []string{host + ":../outside"}, treecast.Options{})
+	fmt.Println(errors.Is(err, treecast.ErrDenied), errors.Is(err, treecast.ErrPartial))
+	// Output: true false
+}
