@@ -83,10 +83,13 @@ func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, 
 	if cmd.Context().Err() != nil && err != nil || tellsAll(err, report) {
 		return err
 	}
-	switch {
-	case o.options.DryRun && !o.json:
+	if o.options.DryRun && !o.json {
 		display.NewPrinter(cmd.OutOrStdout()).Plan(report)
-		stderr.Failures(report)
+	}
+	switch {
+	case o.quiet && err == nil:
+	case o.options.DryRun && err == nil:
+		stderr.Unreached(report)
 	case o.options.DryRun || o.quiet:
 		stderr.Failures(report)
 	default:

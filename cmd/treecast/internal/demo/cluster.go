@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"sync"
 
@@ -94,11 +95,19 @@ func (c *cluster) send(ctx context.Context, source string, o treecast.Options) (
 	for i := range report.Destinations {
 		c.rename(&report.Destinations[i].Node)
 	}
+	for i, warning := range report.Warnings {
+		report.Warnings[i] = c.renameIn(warning)
+	}
+	report.Bottleneck.Detail = c.renameIn(report.Bottleneck.Detail)
 	c.renameTrees(report.Trees)
 	return report, err
 }
 
 func (c *cluster) rename(label *string) { *label = cmp.Or(c.names[*label], *label) }
+
+func (c *cluster) renameIn(text string) string {
+	return regexp.MustCompile(`127\.0\.0\.1:\d+`).ReplaceAllStringFunc(text, func(address string) string { return cmp.Or(c.names[address], address) })
+}
 
 func (c *cluster) renameTrees(trees []treecast.Tree) {
 	for i := range trees {

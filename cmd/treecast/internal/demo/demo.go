@@ -39,10 +39,11 @@ func Run(ctx context.Context, o Options) (err error) {
 		return fmt.Errorf("%w; set TMPDIR to a folder with room for the copies", err)
 	}
 	defer func() {
+		if err == nil {
+			fmt.Fprintln(o.Stdout, "Stopped the nodes; removing the copies.")
+		}
 		if stuck := removeAll(scratch); stuck != nil {
 			fmt.Fprintf(o.Stderr, "warning: cannot clean up: %s\n", safetext.Line(stuck.Error()))
-		} else if err == nil {
-			fmt.Fprintln(o.Stdout, "Stopped the nodes and removed the copies.")
 		}
 	}()
 	source := filepath.Join(scratch, "dataset")

@@ -108,6 +108,8 @@ func Count[T int | int64](n T, noun string) string {
 // Duration keeps two or three digits: 42ms, 5.4s, 3m07s, 2h05m.
 func Duration(d time.Duration) string {
 	switch {
+	case d < time.Millisecond:
+		return d.Round(time.Microsecond).String()
 	case d < 10*time.Millisecond:
 		return d.Round(10 * time.Microsecond).String()
 	case d < time.Second:

@@ -76,6 +76,14 @@ func outcome(d treecast.Destination) string {
 // Failures names the destinations that failed, those with one reason together,
 // and the files that the source could not read.
 func (p Printer) Failures(r *treecast.Report) {
+	p.listErrors(p.paint(red, "failed"), r)
+	p.list(p.paint(red, "unsent"), r.Unsent, len(r.Unsent))
+}
+
+// Unreached names the destinations of which a dry run learnt nothing.
+func (p Printer) Unreached(r *treecast.Report) { p.listErrors(p.paint(yellow, "warning:"), r) }
+
+func (p Printer) listErrors(label string, r *treecast.Report) {
 	failed := slices.DeleteFunc(slices.Clone(r.Destinations), func(d treecast.Destination) bool { return d.Err == nil })
 	var lines []string
 	for _, alike := range group(failed, func(d treecast.Destination) string { return d.Path + "\x00" + reason(d) }) {
@@ -85,8 +93,7 @@ func (p Printer) Failures(r *treecast.Report) {
 		}
 		lines = append(lines, where(foldNames(nodeNames(alike)), alike[0].Path)+"  "+why)
 	}
-	p.list(p.paint(red, "failed"), lines, len(lines))
-	p.list(p.paint(red, "unsent"), r.Unsent, len(r.Unsent))
+	p.list(label, lines, len(lines))
 }
 
 // reason is a destination's error without its own name, so that it can equal another's.
