@@ -38,7 +38,7 @@ linters:
     depguard:
       rules:
         internal:
-          files: ["**/internal/**", "!$test"]
+          files: ["**/internal/**", "!**/cmd/**", "!$test"]
           deny:
             - pkg: github.com/treecast/treecast$
               desc: imports point down; the root package is above internal/

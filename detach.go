@@ -70,7 +70,7 @@ func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSp
 		return nil, fmt.Errorf("source %s: %w", overlay.Label(origin), err)
 	}
 	_ = holder.Close()
-	grant := &wire.Grant{Holder: holder.Peer.Key, Delete: spec.Target.Delete, Name: source.ArrivalName(spec.Source.Path)}
+	grant := &wire.Grant{Holder: holder.Peer.Holder(), Delete: spec.Target.Delete, Name: source.ArrivalName(spec.Source.Path)}
 
 	var (
 		mu      sync.Mutex

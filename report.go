@@ -27,6 +27,8 @@ type Report struct {
 	// Notes tell how names were translated and routes chosen.
 	Notes      []string
 	Bottleneck Bottleneck
+	// Striped says that the destinations wrote one copy between them.
+	Striped bool
 	// Trees is the plan, in a dry run.
 	Trees []Tree
 }
@@ -90,6 +92,7 @@ func (r *request) refused(err error) (*Report, error) {
 
 func (r *request) finish(result transfer.Result) (*Report, error) {
 	report := &r.report
+	report.Striped = r.spec.Target.Striped
 	report.ID, report.Bytes, report.Files, report.Sent = result.ID.String(), result.Bytes, result.Files, result.Sent
 	report.Elapsed, report.Unsent, report.Warnings = time.Since(r.began), result.Unsent, append(report.Warnings, result.Warnings...)
 	report.Destinations, report.Trees, report.Bottleneck = newDestinations(result.Verdicts), newTrees(result.Trees), Bottleneck(result.Bottleneck)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/store"
 	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/tune"
 	"github.com/treecast/treecast/internal/wire"
@@ -31,56 +32,77 @@ func (r *request) runRouted(ctx context.Context) (*Report, error) {
 		far = &r.spec.From
 	}
 	named := *far
-	again := r.from.reader == nil && !r.options.DryRun
+	// Neither end of a stream can start over.
+	_, toStream := spec.LocalTarget.(*store.Ordered)
+	again := r.from.reader == nil && !toStream && !r.options.DryRun
 	if again {
 		r.spec.Shape.Wait, r.spec.Shape.WaitForAll = min(spec.Shape.Wait, rerouteAfter), false
+		r.spec.Progress = notFinal(spec.Progress)
 	}
-	var err error
-	if *far, err = r.route(ctx, named, true); err != nil {
+	routed, err := r.route(ctx, named, true)
+	if err != nil {
 		r.closeSource()
 		return r.refused(err)
 	}
+	*far = routed
 	result := transfer.Run(ctx, r.host, r.spec)
 
-	stores := slices.DeleteFunc(slices.Clone(named), func(d wire.Destination) bool { return d.ForwardOnly })
-	var lost []int
 	var retry []wire.Destination
-	for i, v := range result.Verdicts {
-		if again && len(stores) == len(result.Verdicts) && v.Fault != nil && v.Fault.Cause == wire.Unreachable {
-			lost, retry = append(lost, i), append(retry, stores[i])
+	var kept, lost []wire.Verdict
+	for _, v := range result.Verdicts {
+		if again && v.Fault != nil && v.Fault.Cause == wire.Unreachable && ctx.Err() == nil {
+			i := slices.IndexFunc(routed, func(d wire.Destination) bool { return r.download || overlay.Label(d.Routes[0]) == v.Node })
+			lost, retry = append(lost, v), append(retry, named[i])
+		} else {
+			kept = append(kept, v)
 		}
 	}
-	if len(lost) == 0 || ctx.Err() != nil {
+	if len(lost) == 0 {
 		return r.finish(result)
 	}
-	r.spec.Shape = spec.Shape
+	r.spec.Shape, r.spec.Progress = spec.Shape, spec.Progress
 	if *far, err = r.route(ctx, retry, false); err != nil || r.openSource(ctx) != nil {
 		return r.finish(result)
 	}
 	second := transfer.Run(ctx, r.host, r.spec)
-	for i, v := range second.Verdicts {
-		v.Received += result.Verdicts[lost[i]].Received
-		v.Took += result.Took
-		result.Verdicts[lost[i]] = v
+	for i := range second.Verdicts {
+		second.Verdicts[i].Received += lost[i].Received
+		second.Verdicts[i].Took += result.Took
 	}
-	second.Verdicts, second.Sent = result.Verdicts, second.Sent+result.Sent
-	second.Warnings = append(result.Warnings, second.Warnings...)
+	second.Verdicts, second.Sent = append(kept, second.Verdicts...), second.Sent+result.Sent
+	second.Warnings = slices.Concat(result.Warnings, second.Warnings)
 	return r.finish(second)
+}
+
+// notFinal shows a node as lost, not failed, while it has another path to try.
+func notFinal(show func(transfer.Progress)) func(transfer.Progress) {
+	if show == nil {
+		return nil
+	}
+	return func(p transfer.Progress) {
+		for i, node := range p.Nodes {
+			if node.State == transfer.Failed && node.Fault.Cause == wire.Unreachable {
+				p.Nodes[i].State = transfer.Lost
+			}
+		}
+		show(p)
+	}
 }
 
 // route puts the best hops before each destination's route. Members of one site
 // share a path.
 func (r *request) route(ctx context.Context, destinations []wire.Destination, recall bool) ([]wire.Destination, error) {
 	v, err := r.clusterView(ctx)
-	if len(r.config.Cluster) == 0 {
+	if err != nil && len(r.config.Cluster) == 0 {
 		if v, err = r.ask(ctx, destinations[0].Routes[0][:1]); err != nil {
 			err = fmt.Errorf("%w; --route auto needs a member to ask, which --cluster can name", err)
 		}
+		r.cluster = v
 	}
 	if err != nil {
 		return nil, err
 	}
-	members := overlay.Directory(v.Members.Members, v.asked)[:len(v.Members.Members)]
+	members := indexMembers(overlay.Directory(v.Members.Members, v.asked)[:len(v.Members.Members)])
 	finder := r.pathfinder(members, recall)
 
 	deadline := time.Now().Add(routingTime)
@@ -90,7 +112,7 @@ func (r *request) route(ctx context.Context, destinations []wire.Destination, re
 		d := &routed[i]
 		d.Routes = slices.Clone(d.Routes)
 		for j, route := range d.Routes {
-			first, site := identify(members, route[0])
+			first, site := members.identify(route[0])
 			hops, known := paths[site]
 			if !known && time.Now().Before(deadline) {
 				var why string
@@ -107,32 +129,45 @@ func (r *request) route(ctx context.Context, destinations []wire.Destination, re
 	return routed, nil
 }
 
+// memberIndex finds the members that gossip, by name or by address.
+type memberIndex struct {
+	all    []overlay.Listing
+	byHost map[string]overlay.Listing
+}
+
+func indexMembers(all []overlay.Listing) memberIndex {
+	index := memberIndex{all, map[string]overlay.Listing{}}
+	for _, m := range all {
+		index.byHost[m.Name], index.byHost[m.Addr], index.byHost[overlay.Addr(m.Routes[0][0])] = m, m, m
+	}
+	return index
+}
+
 // identify returns the stop under its name as a member, if it is one, and what
 // it shares a path with.
-func identify(members []overlay.Listing, stop wire.Stop) (_ wire.Stop, site string) {
-	for _, m := range members {
-		if m.Name == stop.Host || m.Addr == overlay.Addr(stop) || overlay.Addr(m.Routes[0][0]) == overlay.Addr(stop) {
+func (x memberIndex) identify(stop wire.Stop) (_ wire.Stop, site string) {
+	for _, host := range []string{overlay.Addr(stop), stop.Host} {
+		if m, ok := x.byHost[host]; ok {
 			if stop.Label = m.Routes[0][0].Label; m.Labels["site"] != "" {
 				return stop, "site " + m.Labels["site"]
 			}
+			break
 		}
 	}
 	return stop, overlay.Addr(stop)
 }
 
-func (r *request) pathfinder(members []overlay.Listing, recall bool) *overlay.Pathfinder {
+func (r *request) pathfinder(members memberIndex, recall bool) *overlay.Pathfinder {
 	finder, origin := &overlay.Pathfinder{}, r.host.Name
 	if r.spec.Local != nil {
 		offer, _ := r.spec.Local.Describe()
 		finder.Size = offer.Header.Size
 	} else if !r.download {
 		finder.Start = r.spec.From[0].Routes[0]
-		source, _ := identify(members, finder.Start[len(finder.Start)-1])
+		source, _ := members.identify(finder.Start[len(finder.Start)-1])
 		origin = source.Label
 	}
-	members = slices.Clone(members)
-	slices.SortStableFunc(members, func(a, b overlay.Listing) int { return a.Load - b.Load })
-	for _, m := range members {
+	for _, m := range slices.SortedStableFunc(slices.Values(members.all), func(a, b overlay.Listing) int { return a.Load - b.Load }) {
 		if stop := m.Routes[0][0]; !m.Down && (finder.Start == nil || stop.Label != origin) {
 			finder.Relays = append(finder.Relays, stop)
 		}

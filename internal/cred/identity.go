@@ -24,10 +24,10 @@ const (
 // unit is the subject OU that carries the role in a certificate.
 func (r Role) unit() string { return "treecast-" + string(r) }
 
-// Fingerprint is the SHA-256 of a certificate's SubjectPublicKeyInfo.
-type Fingerprint [32]byte
+// keyHash is the SHA-256 of a certificate's SubjectPublicKeyInfo.
+type keyHash [32]byte
 
-func fingerprint(cert *x509.Certificate) Fingerprint {
+func fingerprint(cert *x509.Certificate) keyHash {
 	return sha256.Sum256(cert.RawSubjectPublicKeyInfo)
 }
 
@@ -35,10 +35,16 @@ func fingerprint(cert *x509.Certificate) Fingerprint {
 type Identity struct {
 	Name     string
 	Role     Role
-	Key      Fingerprint
 	Serial   string // lower-case hexadecimal
 	NotAfter time.Time
 }
+
+// Holder is a role and a name, as "node:gpu01". Unlike a key or a serial
+// number, it stays the same when a credential is renewed.
+type Holder string
+
+// Holder returns who holds the credential.
+func (id Identity) Holder() Holder { return Holder(string(id.Role) + ":" + id.Name) }
 
 // IsPattern reports whether Name stands for many hosts. A client's never does.
 func (id Identity) IsPattern() bool {
@@ -83,8 +89,7 @@ func identify(cert *x509.Certificate) (Identity, error) {
 		role = Node
 	}
 	return Identity{
-		Name: name, Role: role, Key: fingerprint(cert),
-		Serial: serialText(cert.SerialNumber), NotAfter: cert.NotAfter,
+		Name: name, Role: role, Serial: serialText(cert.SerialNumber), NotAfter: cert.NotAfter,
 	}, nil
 }
 

@@ -16,7 +16,7 @@ import (
 type revocations map[issuedSerial]time.Time
 
 type issuedSerial struct {
-	issuer Fingerprint
+	issuer keyHash
 	serial string
 }
 
@@ -80,17 +80,17 @@ func (r revocations) with(lists [][]byte, authorities []*x509.Certificate) (revo
 	return next, nil
 }
 
-func verifyCRL(der []byte, authorities []*x509.Certificate) (*x509.RevocationList, Fingerprint, error) {
+func verifyCRL(der []byte, authorities []*x509.Certificate) (*x509.RevocationList, keyHash, error) {
 	list, err := x509.ParseRevocationList(der)
 	if err != nil {
-		return nil, Fingerprint{}, fmt.Errorf("a revocation list is damaged or is not a version 2 CRL: %w", err)
+		return nil, keyHash{}, fmt.Errorf("a revocation list is damaged or is not a version 2 CRL: %w", err)
 	}
 	for _, authority := range authorities {
 		if list.CheckSignatureFrom(authority) == nil {
 			return list, fingerprint(authority), nil
 		}
 	}
-	return nil, Fingerprint{}, fmt.Errorf(
+	return nil, keyHash{}, fmt.Errorf(
 		"the revocation list of %q is not signed by any authority in the credential; use this cluster's list",
 		list.Issuer.CommonName)
 }

@@ -1,7 +1,6 @@
 package cred
 
 import (
-	"crypto/sha256"
 	"crypto/x509"
 	"slices"
 	"strings"
@@ -14,8 +13,7 @@ func TestVerify(t *testing.T) {
 	node, client := issued(a, Node, "gpu01", oneDay), issued(a, Client, "ops@site", oneDay)
 	now := time.Now()
 	id := must(node.Verify(client.chain, now.Add(-59*time.Minute)))
-	key := sha256.Sum256(must(x509.MarshalPKIXPublicKey(client.key.Public())))
-	if id != client.Identity() || id.Name != "ops@site" || id.Role != Client || id.Key != key {
+	if id != client.Identity() || id.Name != "ops@site" || id.Role != Client || id.Holder() != "client:ops@site" {
 		t.Errorf("got %+v", id)
 	}
 

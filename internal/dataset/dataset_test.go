@@ -70,6 +70,12 @@ func TestHostileManifestsAreRefused(t *testing.T) {
 	}
 }
 
+func TestOneFileCannotClaimTheFolderAroundIt(t *testing.T) {
+	if _, err := Decode((&Manifest{Single: true, Entries: []Entry{{Mode: 0o777}, {Name: "f", Kind: File}}}).Encode()); !errors.Is(err, wire.Protocol) {
+		t.Error(err)
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	f.Add(sample().plain())
 	f.Add([]byte{1, 2, 0, 7, 0, 0})

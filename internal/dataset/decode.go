@@ -143,7 +143,9 @@ func (m *Manifest) check() error {
 	if len(m.Entries) == 0 || m.Entries[0].Kind != Folder || m.Entries[0].Name != "" {
 		return wire.Faultf(wire.Protocol, "malformed manifest: it does not start with a nameless folder")
 	}
-	if m.Single && (len(m.Entries) != 2 || m.Entries[1].Kind != File && m.Entries[1].Kind != Symlink) {
+	// One file's entry 0 may stand for the folder around the destination, which
+	// must not be taken for part of the dataset.
+	if m.Single && (len(m.Entries) != 2 || m.Entries[0].Lacks != NoAttributes || m.Entries[1].Kind != File && m.Entries[1].Kind != Symlink) {
 		return wire.Faultf(wire.Protocol, "malformed manifest: it claims to be one file and is not")
 	}
 	type level struct {

@@ -46,3 +46,7 @@ func DataRanges(file *os.File, size int64) spans.Set {
 	}
 	return data
 }
+
+// AsFolder spells a path so that opening it fails unless it is a folder.
+// os.OpenRoot would otherwise wait for ever on a pipe of that name.
+func AsFolder(path string) string { return path + "/." }

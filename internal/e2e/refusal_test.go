@@ -115,7 +115,7 @@ func TestEdgeNeedsAPlanThatNamesThePeer(t *testing.T) {
 	check(wire.Write(control, &wire.Order{Open: &wire.Open{Transfer: transfer, Self: 1, Trees: 1, Beat: time.Second}}))
 	check(wire.Write(control, &wire.Order{
 		Header: &wire.Header{BlockSize: 4096, ManifestSize: 1, ManifestMemory: 1, Manifest: make([]wire.Hash, 1)},
-		Plan:   &wire.Assignment{Plan: 1, Edges: []wire.Edge{{Peer: 0, Key: cred.Fingerprint{1}}}},
+		Plan:   &wire.Assignment{Plan: 1, Edges: []wire.Edge{{Peer: 0, Holder: "node:other"}}},
 	}))
 	must(wire.Read[wire.Status](control, wire.MaxMessage))
 	c.fails(join(transfer), wire.Denied, "no such edge", "intruder")

@@ -146,6 +146,15 @@ func TestStriped(t *testing.T) {
 		c.warned(c.succeeds(striped(c, from+":f", to+":", o)), writers[0].addr, "took over")
 		c.arrived(file, writers[1])
 	})
+	t.Run("a writer that never showed itself is not vouched for", func(t *testing.T) {
+		c := newCluster(t)
+		writers, to := c.sharing("d1", "d2")
+		file := c.file("f", mib)
+		report, err := c.try(file, []string{to + "," + c.node("rootless", hopOnly).at("")}, treecast.Options{Striped: true})
+		c.fails(err, treecast.ErrPartial)
+		c.fails(report.Destinations[2].Err, treecast.ErrDenied, "no root")
+		c.arrived(file, writers[0])
+	})
 	t.Run("mistakes are found before data moves", func(t *testing.T) {
 		c := newCluster(t)
 		apart := c.nodes(2)
@@ -211,7 +220,7 @@ func TestJobsRightCannotWriteAnywhereElse(t *testing.T) {
 	c.file("f", 10)
 	c.file("g", 10)
 	put(allowed.path("secret"), nil)
-	right := wire.Grant{Holder: must(cred.Parse(holder)).Identity().Key, NotAfter: time.Now().Add(time.Hour), Name: "f",
+	right := wire.Grant{Holder: must(cred.Parse(holder)).Identity().Holder(), NotAfter: time.Now().Add(time.Hour), Name: "f",
 		Writes: []wire.GrantedWrite{{Node: "allowed", Path: "in/"}}}
 	type use struct {
 		grant    wire.Grant

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -287,4 +288,41 @@ func TestNodeThatCannotStoreStillServesThoseBehindIt(t *testing.T) {
 	c.fails(report.Destinations[0].Err, treecast.ErrDenied, "read-only")
 	c.fails(report.Destinations[1].Err, treecast.ErrConflict, "f: it is a folder")
 	c.arrived(file, workers...)
+}
+
+func TestSourceFolderThatBecomesAPipeDoesNotHang(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t)
+	n := c.node("n")
+	const size = 4 * mib
+	big := c.file("d/big", size)
+	later := filepath.Dir(c.file("d/later/f", 10))
+	_, err := c.try(filepath.Dir(big), []string{n.at("")}, at(size, 0.1, func() {
+		check(os.RemoveAll(later))
+		check(syscall.Mkfifo(later, 0o600))
+	}))
+	c.fails(err, treecast.ErrIncomplete, "d/later/f")
+	c.sameTree(big, n.path("d/big"))
+}
+
+func TestInterruptedTransferLeavesModesAndSpaceAsTheyShouldBe(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t)
+	n := c.node("n")
+	const size = 24 * mib
+	file := c.file("d/f", size)
+	check(os.Mkdir(n.path("d"), 0o555))
+	ctx, cancel := context.WithCancel(c.ctx)
+	defer cancel()
+	_, err := c.client.Send(ctx, treecast.FromPaths(filepath.Dir(file)), []string{n.at("")}, at(size, 0.01, cancel))
+	c.fails(err, context.Canceled)
+	n.awaitLog("transfer", "failed")
+	if mode := must(os.Stat(n.path("d"))).Mode().Perm(); mode != 0o555 {
+		t.Errorf("the folder was left with mode %v", mode)
+	}
+	check(os.Truncate(file, 9*mib))
+	c.send(filepath.Dir(file), []string{n.at("")}, treecast.Options{})
+	if taken := must(os.Stat(n.path("d/f"))).Sys().(*syscall.Stat_t).Blocks * 512; taken > 10*mib {
+		t.Errorf("a file of 9 MiB takes %d bytes", taken)
+	}
 }

@@ -285,3 +285,19 @@ func TestProbe(t *testing.T) {
 	_, err := c.client.Probe(c.ctx, "", closedPort(), 0, treecast.Options{})
 	c.fails(err, treecast.ErrUnreachable)
 }
+
+func TestRenewalAndRevocationOfAWorker(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t)
+	c.authority = must(cred.Init(filepath.Join(t.TempDir(), "authority")))
+	c.client = c.newClient("alice", nil)
+	head := c.node("head", hopOnly)
+	w, file := c.workers("w", []*node{head})[0], c.file("f", 10)
+	check(w.Reload(w.config, must(cred.Parse(c.issue(cred.Node, "w")))))
+	c.send(file, []string{head.host() + "+w:"}, treecast.Options{})
+
+	_, list, err := c.authority.Revoke("w")
+	check(err)
+	check(head.Reload(head.config, must(must(cred.Parse(head.credential)).WithRevocations(list))))
+	head.awaitLog("worker gone", "revoked")
+}

@@ -148,3 +148,56 @@ func TestStreams(t *testing.T) {
 		c.absent(nodes[0].path("cut"))
 	}
 }
+
+func TestUpdatesOfLinks(t *testing.T) {
+	c := newCluster(t)
+	n := c.node("n")
+	file, top := c.file("d/f", 1000), filepath.Join(c.source, "d")
+	twin := filepath.Join(top, "g")
+	send := func() {
+		c.Helper()
+		c.send(top, []string{n.at("")}, treecast.Options{})
+		c.arrived(top, n)
+	}
+	send()
+
+	// A new name for a file that was only touched.
+	check(os.Chtimes(file, time.Time{}, time.Unix(1e9, 0)))
+	check(os.Link(file, twin))
+	send()
+
+	// The two names part, with nothing else to tell them apart.
+	check(os.Remove(twin))
+	check(os.Chtimes(put(twin, must(os.ReadFile(file))), time.Time{}, time.Unix(1e9, 0)))
+	send()
+
+	// A snapshot made of hard links keeps its attributes.
+	check(os.Link(n.path("d/f"), n.path("snapshot")))
+	check(os.Chmod(file, 0o600))
+	send()
+	if mode := must(os.Stat(n.path("snapshot"))).Mode(); mode != 0o644 {
+		t.Errorf("the snapshot's mode became %v", mode)
+	}
+
+	for _, target := range []string{"/etc", "d", "d"} {
+		link := filepath.Join(t.TempDir(), "l")
+		check(os.Symlink(target, link))
+		c.send(link, []string{n.at("l")}, treecast.Options{})
+		c.arrived(link, n)
+	}
+}
+
+func TestReplacingAFolderNeverHalfDeletesIt(t *testing.T) {
+	c := newCluster(t)
+	n := c.node("n")
+	top := filepath.Dir(c.file("d/x", 10))
+	put(n.path("d/x/data"), []byte("d"))
+	put(n.path("d/x/keep.log"), nil)
+	_, err := c.try(top, []string{n.at("")}, treecast.Options{Delete: true, Exclude: []string{"*.log"}})
+	c.fails(err, treecast.ErrConflict, "d/x", "excluded")
+	c.holds(n.path("d/x/data"), []byte("d"))
+	if deleted := c.send(top, []string{n.at("")}, treecast.Options{Delete: true}).Destinations[0].Deleted; deleted != 3 {
+		t.Errorf("deleted %d", deleted)
+	}
+	c.arrived(top, n)
+}

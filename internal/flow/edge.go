@@ -41,6 +41,12 @@ type edge struct {
 	fault   *wire.Fault
 }
 
+type edgeKey struct {
+	tree  int
+	peer  wire.ID
+	sends bool
+}
+
 // arrival is a connection that has been greeted.
 type arrival struct {
 	conn  *transport.Conn
@@ -143,7 +149,7 @@ func (e *edge) dial(ctx context.Context, attempt wire.Token, stream int) (arriva
 	if err != nil {
 		return arrival{}, err
 	}
-	if conn.Peer.Key != e.Key {
+	if conn.Peer.Holder() != e.Holder {
 		_ = conn.Close()
 		return arrival{}, wire.Faultf(wire.Unreachable, "another node, %q, answers at %s", conn.Peer.Name, addr)
 	}
@@ -156,7 +162,7 @@ func (e *edge) dial(ctx context.Context, attempt wire.Token, stream int) (arriva
 }
 
 // Accept hands a peer's connection to its edge, if the plan has one for that
-// peer's key, and returns when the edge is done with it. After an error the
+// peer, and returns when the edge is done with it. After an error the
 // peer has not been answered.
 func (f *Flow) Accept(conn *transport.Conn, hello wire.EdgeHello) error {
 	e, err := f.awaitEdge(conn, hello)
@@ -184,15 +190,10 @@ func (f *Flow) awaitEdge(conn *transport.Conn, hello wire.EdgeHello) (*edge, err
 	timeout := time.After(transport.HandshakeTime)
 	for {
 		f.mu.Lock()
-		var found *edge
-		for spec, e := range f.edges {
-			if spec.Tree == hello.Tree && spec.Peer == hello.From && spec.Sends != hello.Sends && spec.Key == conn.Peer.Key && !spec.Dials() {
-				found = e
-			}
-		}
+		found := f.edges[edgeKey{hello.Tree, hello.From, !hello.Sends}]
 		behind, replanned := f.plan < hello.Plan, f.replanned
 		f.mu.Unlock()
-		if found != nil {
+		if found != nil && found.Holder == conn.Peer.Holder() && !found.Dials() {
 			return found, nil
 		}
 		if behind {

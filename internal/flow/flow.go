@@ -89,7 +89,7 @@ type Flow struct {
 	mu        sync.Mutex
 	plan      uint64
 	replanned chan struct{} // closed and replaced with each plan
-	edges     map[wire.Edge]*edge
+	edges     map[edgeKey]*edge
 	stores    uint64
 	manifest  []byte
 	fetching  bool // the manifest
@@ -116,7 +116,7 @@ func New(config Config) (*Flow, error) {
 		Config: config, first: int64(len(header.Manifest)), end: header.Blocks(),
 		pool:     poolFor(header.BlockSize, config.Open.Tuning.Compress),
 		sums:     ledger.New(recordSize),
-		progress: newSignal(), replanned: make(chan struct{}), edges: map[wire.Edge]*edge{}, began: time.Now(),
+		progress: newSignal(), replanned: make(chan struct{}), edges: map[edgeKey]*edge{}, began: time.Now(),
 	}
 	f.window = min(maxWindow, max(guaranteed, int(windowBytes/f.pool.cost)/trees))
 	f.reserved = int64(trees) * (guaranteed + 1) * f.pool.cost // one more is scratch
@@ -162,7 +162,7 @@ func (f *Flow) Close() {
 
 // Assign puts a newer plan in force. Edges that it keeps are not disturbed.
 func (f *Flow) Assign(plan wire.Assignment) error {
-	planned := make(map[wire.Edge]bool, len(plan.Edges))
+	planned := make(map[edgeKey]wire.Edge, len(plan.Edges))
 	var fed uint64
 	for _, spec := range plan.Edges {
 		if spec.Tree < 0 || spec.Tree >= len(f.branches) {
@@ -174,7 +174,7 @@ func (f *Flow) Assign(plan wire.Assignment) error {
 			}
 			fed |= 1 << spec.Tree
 		}
-		planned[spec] = true
+		planned[edgeKey{spec.Tree, spec.Peer, spec.Sends}] = spec
 	}
 
 	f.mu.Lock()
@@ -184,19 +184,19 @@ func (f *Flow) Assign(plan wire.Assignment) error {
 	}
 	f.plan, f.stores = plan.Plan, plan.Stores
 	f.patience.Store(int64(min(max(plan.Patience, minPatience), maxPatience)))
-	for spec, e := range f.edges {
-		if !planned[spec] {
+	for key, e := range f.edges {
+		if planned[key] != e.Edge {
 			e.cancel()
-			delete(f.edges, spec)
-			if !spec.Sends && fed&(1<<spec.Tree) != 0 {
+			delete(f.edges, key)
+			if !e.Sends && fed&(1<<e.Tree) != 0 {
 				f.Host.Repairs.Add(1)
 			}
 		}
 	}
-	for spec := range planned {
-		if f.edges[spec] == nil {
+	for key, spec := range planned {
+		if f.edges[key] == nil {
 			e := newEdge(f, spec)
-			f.edges[spec] = e
+			f.edges[key] = e
 			f.workers.Go(e.run)
 		}
 	}

@@ -184,12 +184,13 @@ func (s *sender) stream(conn *transport.Conn, index int) error {
 			continue
 		}
 		frame, payload := buf.payload()
+		// First, so that no child ever reports more than its parent has counted.
+		s.count(frame, &s.flow.forwarded, &s.flow.Host.Forwarded)
 		err := conn.WriteParts(frame.Append(head), payload)
 		s.branch.release(buf)
 		if err != nil {
 			return err
 		}
-		s.count(frame, &s.flow.forwarded, &s.flow.Host.Forwarded)
 	}
 }
 

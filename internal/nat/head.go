@@ -4,6 +4,7 @@
 package nat
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"net/netip"
@@ -39,20 +40,21 @@ type Head struct {
 
 type registration struct {
 	wire.Member
-	key   cred.Fingerprint
-	conn  *transport.Conn // nil once it is down
-	heard time.Time
+	holder cred.Holder
+	conn   *transport.Conn // nil once it is down
+	heard  time.Time
 }
 
 type call struct {
-	key    cred.Fingerprint
+	holder cred.Holder
 	answer chan *transport.Conn
 	over   chan struct{}
 }
 
 // Register serves a worker's standing connection until it ends. If welcome has
-// not been called, the error is a refusal for the worker.
-func (h *Head) Register(conn *transport.Conn, worker wire.Member, welcome func() error) error {
+// not been called, the error is a refusal for the worker. stillValid is asked
+// at each heartbeat.
+func (h *Head) Register(conn *transport.Conn, worker wire.Member, welcome, stillValid func() error) error {
 	r, err := h.enrol(conn, worker)
 	if err != nil {
 		return err
@@ -69,7 +71,7 @@ func (h *Head) Register(conn *transport.Conn, worker wire.Member, welcome func()
 	for {
 		beat, err := wire.Read[wire.Call](conn, wire.MaxHello)
 		if err == nil {
-			err = wire.Write(conn, &wire.Call{})
+			err = cmp.Or(stillValid(), wire.Write(conn, &wire.Call{}))
 		}
 		if err != nil {
 			return transport.Describe(err)
@@ -104,7 +106,7 @@ func (h *Head) enrol(conn *transport.Conn, worker wire.Member) (*registration, e
 		h.workers, h.calls = map[string]*registration{}, map[wire.Token]*call{}
 	}
 	worker.Down = false
-	h.workers[name] = &registration{Member: worker, key: conn.Peer.Key, conn: conn, heard: time.Now()}
+	h.workers[name] = &registration{Member: worker, holder: conn.Peer.Holder(), conn: conn, heard: time.Now()}
 	return h.workers[name], nil
 }
 
@@ -126,7 +128,7 @@ func (h *Head) Reach(ctx context.Context, name string, allow func(netip.Addr) er
 		return nil, wire.Reached{}, wire.Faultf(wire.Unreachable, "the worker %q is no longer connected", name)
 	}
 	standing, reached := r.conn, wire.Reached{Addr: r.Addr, Hidden: true}
-	c := &call{key: r.key, answer: make(chan *transport.Conn), over: make(chan struct{})}
+	c := &call{holder: r.holder, answer: make(chan *transport.Conn), over: make(chan struct{})}
 	h.calls[token] = c
 	h.mu.Unlock()
 	defer func() {
@@ -157,7 +159,7 @@ func (h *Head) Answer(conn *transport.Conn, token wire.Token) error {
 	h.mu.Lock()
 	c := h.calls[token]
 	h.mu.Unlock()
-	if c == nil || c.key != conn.Peer.Key {
+	if c == nil || c.holder != conn.Peer.Holder() {
 		return wire.Faultf(wire.Denied, "nobody called this worker")
 	}
 	if err := conn.Welcome(wire.Welcome{}); err != nil {

@@ -1,7 +1,6 @@
 package overlay
 
 import (
-	"bytes"
 	"context"
 	"hash/fnv"
 	"math/rand/v2"
@@ -18,6 +17,9 @@ import (
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/wire"
 )
+
+// loadEvery is how often a node in a small cluster may announce its load.
+const loadEvery = 15 * time.Second
 
 // Cluster is a node's membership. It is only a hint: every connection proves
 // itself. Gossip starts with the first contact, made or received, because that
@@ -202,14 +204,17 @@ func (c *Cluster) join(ctx context.Context, addr string) error {
 // keepCurrent announces changes in this node, and fetches what other members
 // publish when they announce one. Every node thus knows a dead head's workers.
 func (c *Cluster) keepCurrent(ctx context.Context) {
-	var announced []byte
+	var announced wire.Member
+	var when time.Time
 	for pause(ctx, 500*time.Millisecond) {
 		list, _, roster := c.parts()
 		if list == nil {
 			continue
 		}
-		if now := metadata(c.self()); !bytes.Equal(now, announced) {
-			announced = now
+		// Every broadcast changes every node's load, which is not worth a storm.
+		if now := c.self(); now.Revision != announced.Revision || now.Stores != announced.Stores ||
+			now.Load != announced.Load && time.Since(when) > loadEvery*time.Duration(1+list.NumMembers()/100) {
+			announced, when = now, time.Now()
 			_ = list.UpdateNode(time.Millisecond) // which spreads all the same
 		}
 		var fetches errgroup.Group

@@ -115,7 +115,9 @@ func (g *gossip) Shutdown() error {
 }
 
 func (g *gossip) receivePackets(conn *transport.Conn) {
-	conn.SetPatience(2*peerLife, 0)
+	// A peer must prove its credential again now and then.
+	conn.SetPatience(0, 0)
+	_ = conn.SetReadDeadline(time.Now().Add(2 * peerLife))
 	for {
 		rumour, err := wire.Read[wire.Rumour](conn, maxPacket)
 		if err != nil {

@@ -95,6 +95,10 @@ func (c Caller) Call(ctx context.Context, route wire.Route, purpose wire.Purpose
 		if err != nil {
 			return nil, blame(route, i, err)
 		}
+		if !conn.Peer.Covers(welcome.Node.Name) {
+			_ = conn.Close()
+			return nil, blame(route, i, wire.Faultf(wire.Credential, "the node calls itself %q, which its credential %q does not cover", welcome.Node.Name, conn.Peer.Name))
+		}
 		if earlier, seen := passed[welcome.Node.Instance]; seen {
 			_ = conn.Close()
 			return nil, wire.Faultf(wire.Conflict, "the route %s loops: %s and %s are the same node", Label(route), earlier, route[i].Label)

@@ -30,7 +30,7 @@ func (r *request) openSession(ctx context.Context, open *wire.Open) (*running, e
 	if err := session.CheckOpen(open); err != nil {
 		return nil, err
 	}
-	if s := r.sessions.find(open.Transfer, open.Self); s != nil && s.owner == r.conn.Peer.Key {
+	if s := r.sessions.find(open.Transfer, open.Self); s != nil && s.owner == r.conn.Peer.Holder() {
 		return s, nil
 	}
 	role, err := r.roleFor(open)
@@ -61,8 +61,10 @@ func (r *request) roleFor(open *wire.Open) (session.Role, error) {
 		role.MayServe = nil
 		role.Source = func(ctx context.Context) (source.Source, error) { return p.openSource(ctx, r.client, *spec) }
 	case open.Target != nil:
-		if role.Target, role.Refusal = r.openTarget(open); role.Refusal != nil && r.mayHop() != nil {
-			role.MayServe = func(netip.Addr) error { return role.Refusal }
+		// Passing on what it stores is part of storing; anything else is a hop's work.
+		role.Target, role.Refusal = r.openTarget(open)
+		if err := r.mayHop(); err != nil && (role.Refusal != nil || open.Target.Discard) {
+			role.MayServe = func(netip.Addr) error { return err }
 		}
 	default:
 		return role, r.mayHop()

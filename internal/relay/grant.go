@@ -10,7 +10,7 @@ import (
 )
 
 // checkGrant returns the client that signed a grant which the holder may use now.
-func (p *policy) checkGrant(signed cred.Signed, holder cred.Fingerprint) (client string, grant *wire.Grant, err error) {
+func (p *policy) checkGrant(signed cred.Signed, holder cred.Holder) (client string, grant *wire.Grant, err error) {
 	signer, err := p.credential.VerifySigned(wire.GrantPurpose, signed, time.Now())
 	if err != nil {
 		return "", nil, wire.Faultf(wire.Credential, "refused the job's right: %w", err)

@@ -121,7 +121,7 @@ func (r *request) identifyClient() (err error) {
 	case peer.Role == cred.Client:
 		r.client = peer.Name
 	case r.hello.Grant != nil && (purpose == wire.ForControl || purpose == wire.ForTunnel):
-		if r.client, r.grant, err = r.policy.checkGrant(*r.hello.Grant, peer.Key); err != nil {
+		if r.client, r.grant, err = r.policy.checkGrant(*r.hello.Grant, peer.Holder()); err != nil {
 			return err
 		}
 	default:
@@ -168,6 +168,12 @@ func (r *request) serveWorker() error {
 	err := r.head.Register(r.conn, *r.hello.Worker, func() error {
 		r.log.Info("worker registered", worker, zap.Stringer("from", r.conn.Remote()))
 		return r.welcome(wire.Reached{})
+	}, func() (err error) {
+		if now := r.Node.policy.Load(); now != r.policy || time.Now().After(r.conn.Peer.NotAfter) {
+			r.policy = now
+			_, err = now.credential.Verify(r.conn.Chain, time.Now())
+		}
+		return err
 	})
 	if r.welcomed {
 		r.log.Info("worker gone", worker, zap.Duration("after", time.Since(began)), zap.Error(err))

@@ -26,7 +26,7 @@ func (r *request) serveJobs(ctx context.Context) error {
 
 // submit refuses, while the client is still there, what could never start.
 func (r *request) submit(spec *wire.JobSpec) (id string, err error) {
-	signer, _, err := r.policy.checkGrant(spec.Grant, r.policy.credential.Identity().Key)
+	signer, _, err := r.policy.checkGrant(spec.Grant, r.policy.credential.Identity().Holder())
 	if err != nil {
 		return "", err
 	}
@@ -51,7 +51,7 @@ func (r *request) submit(spec *wire.JobSpec) (id string, err error) {
 // openJobSource applies the rules in force when a job starts, or starts again.
 func (n *Node) openJobSource(ctx context.Context, spec *wire.JobSpec) (source.Source, error) {
 	p := n.policy.Load()
-	client, _, err := p.checkGrant(spec.Grant, p.credential.Identity().Key)
+	client, _, err := p.checkGrant(spec.Grant, p.credential.Identity().Holder())
 	if err != nil {
 		return nil, err
 	}

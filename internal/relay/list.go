@@ -55,7 +55,7 @@ func (r *request) list(written string, yield func(wire.File) error) error {
 	if !info.IsDir() {
 		return yield(describeFile(scope, at.Path, info))
 	}
-	folder, err := scope.OpenRoot(at.Path)
+	folder, err := scope.OpenRoot(dataset.AsFolder(at.Path))
 	if err != nil {
 		return err
 	}

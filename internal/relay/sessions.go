@@ -32,7 +32,7 @@ type sessionKey struct {
 type running struct {
 	*session.Session
 	open    *wire.Open
-	owner   cred.Fingerprint
+	owner   cred.Holder
 	client  string
 	started time.Time
 	ended   chan struct{}
@@ -74,7 +74,7 @@ func (r *request) startSession(ctx context.Context, open *wire.Open, role sessio
 	if r.grant != nil {
 		ctx, release = context.WithDeadlineCause(ctx, r.grant.NotAfter, wire.Faultf(wire.Credential, "the job's right expired"))
 	}
-	run := &running{Session: session.New(ctx, *open, role), open: open, owner: r.conn.Peer.Key, client: r.client,
+	run := &running{Session: session.New(ctx, *open, role), open: open, owner: r.conn.Peer.Holder(), client: r.client,
 		started: time.Now(), ended: make(chan struct{})}
 
 	s.mu.Lock()

@@ -35,6 +35,9 @@ func (s *Session) Attach(conn *transport.Conn) {
 		if err != nil {
 			break
 		}
+		s.mu.Lock()
+		s.heard = time.Now()
+		s.mu.Unlock()
 		s.fail(wire.Broken, s.obey(order))
 	}
 	closeConn()
@@ -43,12 +46,15 @@ func (s *Session) Attach(conn *transport.Conn) {
 		if s.control == conn {
 			s.control = nil
 		}
+		if s.orders.close {
+			s.cancel(errClosed)
+		}
 	})
 }
 
 func (s *Session) obey(order *wire.Order) error {
 	if order.Close {
-		s.cancel(errClosed)
+		s.update(func() { s.orders.close = true })
 		return nil
 	}
 	if err := s.note(order); err != nil {
@@ -121,11 +127,11 @@ func (s *Session) sendStatuses(conn *transport.Conn) {
 	var failures int64
 	for {
 		s.mu.Lock()
-		now, f, src, changed := s.report, s.flow, s.source, s.changed
+		now, f, src, changed, last := s.report, s.flow, s.source, s.changed, s.orders.close
 		s.report.digests = nil
 		s.mu.Unlock()
 
-		status := wire.Status{Phase: now.phase, Fault: now.fault, Session: s.token, Digests: now.digests,
+		status := wire.Status{Phase: now.phase, Fault: now.fault, Session: s.token, Digests: now.digests, Last: last,
 			Offer: ifNew(now.offer, told.offer), Staged: ifNew(now.staged, told.staged), Outcome: ifNew(now.outcome, told.outcome)}
 		if now.place != told.place {
 			status.Place = now.place
@@ -138,6 +144,9 @@ func (s *Session) sendStatuses(conn *transport.Conn) {
 		if f != nil {
 			status.Traffic = f.Traffic()
 			status.Traffic.CPU = s.cpu.percent()
+		}
+		if s.role.Target != nil {
+			status.Traffic.Steps = s.role.Target.Steps()
 		}
 		if wire.Write(conn, &status) != nil {
 			return

@@ -51,6 +51,7 @@ type Session struct {
 	// changed is closed and replaced whenever a field below changes.
 	changed chan struct{}
 	control *transport.Conn
+	heard   time.Time // from the client; no change to wake for
 	source  source.Source
 	flow    *flow.Flow
 	stage   store.Stage
@@ -65,6 +66,7 @@ type orders struct {
 	seal    *wire.Seal
 	meet    []wire.ID
 	commit  bool
+	close   bool
 }
 
 // report is what the client is to be told.
@@ -145,7 +147,8 @@ func (s *Session) Cancel(why error) {
 func (s *Session) Abandon(realPath string) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	abandoned := s.role.Target != nil && s.report.place == realPath && s.control == nil && s.flow != nil
+	abandoned := s.role.Target != nil && s.report.place == realPath && s.flow != nil &&
+		(s.control == nil || time.Since(s.heard) > 3*s.open.Heartbeat())
 	if abandoned {
 		s.cancel(errAbandoned)
 	}
@@ -195,7 +198,7 @@ func (s *Session) startFlow() error {
 	}
 	s.mu.Unlock()
 	if limit := s.role.MaxManifest; s.role.Target != nil && limit > 0 && header.ManifestMemory > limit {
-		return wire.Faultf(wire.Limit, "the list of %d files needs %s, over the node's limit of %s; send fewer at once, or raise limits.manifest_size",
+		return wire.Faultf(wire.Limit, "the list of %d files needs %s, over the limit of %s; send fewer at once, or raise a node's limits.manifest_size",
 			header.Files, units.Size(header.ManifestMemory), units.Size(limit))
 	}
 	f, err := flow.New(flow.Config{Host: s.role.Host, Open: s.open, Header: header, Source: s.source,

@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"os"
 	"syscall"
+
+	"github.com/treecast/treecast/internal/dataset"
 )
 
 // Dir is a folder that a dataset is read from.
@@ -43,7 +45,7 @@ func (d rootDir) Names() ([]string, error) {
 }
 
 func (d rootDir) Sub(name string) (Dir, error) {
-	root, err := d.OpenRoot(name)
+	root, err := d.OpenRoot(dataset.AsFolder(name))
 	return rootDir{root}, err
 }
 
@@ -62,6 +64,6 @@ func (localDir) File(name string) (File, error)         { return os.OpenFile(nam
 func (localDir) Close() error                           { return nil }
 
 func (localDir) Sub(name string) (Dir, error) {
-	root, err := os.OpenRoot(name)
+	root, err := os.OpenRoot(dataset.AsFolder(name))
 	return rootDir{root}, err
 }

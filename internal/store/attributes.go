@@ -2,12 +2,17 @@ package store
 
 import (
 	"io/fs"
+	"maps"
+	"slices"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/treecast/treecast/internal/dataset"
 )
+
+// allocated returns the space that a file takes.
+func allocated(info fs.FileInfo) int64 { return info.Sys().(*syscall.Stat_t).Blocks * 512 }
 
 func links(info fs.FileInfo) int { return int(info.Sys().(*syscall.Stat_t).Nlink) }
 
@@ -83,20 +88,30 @@ func (s *diskStage) redress(t *tree, entry int32) error {
 	})
 }
 
-// unlock makes a read-only folder of the dataset writable until the commit
-// sets its mode again. If that fails, the write that follows says why.
+// unlock makes a read-only folder of the dataset writable, until the commit sets
+// its mode or relock restores it. If that fails, the write that follows says why.
 func (s *diskStage) unlock(entry int32) {
-	if s.is(entry, unlocked) || s.list.Entries[entry].Lacks&dataset.NoMode != 0 {
+	if s.list.Entries[entry].Lacks&dataset.NoMode != 0 || s.Spec.DryRun {
 		return
 	}
-	s.mark(entry, unlocked)
-	_ = s.final.at(entry, makeWritable)
+	_ = s.final.at(entry, func(in *folder, name string) error {
+		if mode, changed := makeWritable(in, name); changed {
+			s.unlocked[entry] = mode
+		}
+		return nil
+	})
 }
 
-func makeWritable(in *folder, name string) error {
-	info, err := in.Lstat(name)
-	if err != nil || info.Mode()&0o700 == 0o700 {
-		return err
+func (s *diskStage) relock() {
+	for _, entry := range slices.Backward(slices.Sorted(maps.Keys(s.unlocked))) {
+		_ = s.final.at(entry, func(in *folder, name string) error { return in.Chmod(name, s.unlocked[entry]) })
 	}
-	return in.Chmod(name, info.Mode()|0o700)
+}
+
+func makeWritable(in *folder, name string) (was fs.FileMode, changed bool) {
+	info, err := in.Lstat(name)
+	if err != nil || !info.IsDir() || info.Mode()&0o700 == 0o700 {
+		return 0, false
+	}
+	return info.Mode(), in.Chmod(name, info.Mode()|0o700) == nil
 }

@@ -75,6 +75,7 @@ func (s *diskStage) check(block int64, data []byte) (crc uint32) {
 }
 
 func (s *diskStage) hold(block int64, data []byte, inOld bool) error {
+	s.steps.Add(1)
 	crc := s.check(block, data)
 	s.mu.Lock()
 	defer s.mu.Unlock()

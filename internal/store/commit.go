@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path"
@@ -28,30 +29,31 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 		return outcome, err
 	}
 
-	// Another node on this file system may have made folders read-only again.
-	for i := range s.states {
-		s.states[i].And(^uint32(unlocked))
-	}
 	touched := map[int32]bool{}
 	if s.staging != nil {
+		// Another node on this file system may have made it read-only again.
+		s.unlock(s.anchor)
 		if err := s.moveAll(seal, touched); err != nil {
 			return outcome, err
 		}
-		s.unlock(s.anchor)
+		s.dropDisplaced(&outcome)
 		s.closeStaging(true)
 	}
 	s.committed = true
 	s.final.forget()
+	var undeleted error
 	if !seal.Incomplete {
-		if err := s.prune(&outcome); err != nil {
-			return outcome, err
-		}
+		undeleted = s.prune(&outcome)
 	}
 	retouched, err := s.dressInPlace(seal)
 	if err != nil {
 		return outcome, err
 	}
-	return outcome, s.fault("sync", 0, s.syncNames(touched, retouched || outcome.Deleted > 0))
+	clear(s.unlocked)
+	if err := s.syncNames(touched, retouched || outcome.Deleted > 0); err != nil || undeleted == nil {
+		return outcome, s.fault("sync", 0, err)
+	}
+	return outcome, fmt.Errorf("it holds the data, but %w", undeleted)
 }
 
 // takeTurn keeps nodes that share a file system from committing at once, where
@@ -107,10 +109,12 @@ func (s *diskStage) moveAll(seal *wire.Seal, touched map[int32]bool) error {
 			continue
 		}
 		e, final := &s.list.Entries[i], s.list.Path(i)
-		s.unlock(e.Parent)
-		touched[e.Parent] = true
+		if !touched[e.Parent] {
+			touched[e.Parent] = true
+			s.unlock(e.Parent)
+		}
 		if s.is(i, displace) {
-			if err := s.final.at(i, func(in *folder, name string) error { return s.remove(in, name, final, nil) }); err != nil {
+			if err := s.setAside(i); err != nil {
 				return s.fault("replace", i, err)
 			}
 		}

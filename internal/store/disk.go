@@ -42,24 +42,34 @@ type Disk struct {
 	// Transfer and Self mark a striped writer's presence.
 	Transfer wire.Token
 	Self     wire.ID
+
+	steps atomic.Int64
 }
+
+// Steps implements Target.
+func (d *Disk) Steps() int64 { return d.steps.Load() }
 
 // RealPath implements Target.
 func (d *Disk) RealPath() string { return d.Place.RealPath() }
 
 // Check refuses a place that can be seen to be wrong before any data moves.
 func (d *Disk) Check() error {
-	_, err := d.inspect()
+	_, err := d.inspect(false)
 	return err
 }
 
-// inspect returns what is at the place, or nil if nothing is.
-func (d *Disk) inspect() (fs.FileInfo, error) {
+// inspect returns what is at the place, or nil if nothing is. A link there is
+// followed if follow is set, or the place is written as a folder.
+func (d *Disk) inspect(follow bool) (fs.FileInfo, error) {
 	scope, err := d.Place.Open()
 	var info fs.FileInfo
 	if err == nil {
 		defer scope.Close()
-		info, err = scope.Stat(d.Place.Path)
+		if follow || d.Place.writtenAsFolder() {
+			info, err = scope.Stat(d.Place.Path)
+		} else {
+			info, err = scope.Lstat(d.Place.Path)
+		}
 	}
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -82,7 +92,6 @@ const (
 	displace                   // a folder stands in a file's way, or the reverse
 	created                    // it exists in staging
 	dirty                      // the staged one must replace the final one
-	unlocked                   // a folder that has been made writable
 )
 
 // diskStage is the Stage of a Disk.
@@ -94,6 +103,8 @@ type diskStage struct {
 	states   []atomic.Uint32
 	stamps   map[int32]dataset.Stamp // of old files that may stay in place
 	endless  bool
+	// unlocked holds the modes of the folders that have been made writable.
+	unlocked map[int32]fs.FileMode
 
 	// folder is the path of entry 0 in the place's scope; shown, to the user.
 	folder, shown string
@@ -130,12 +141,17 @@ func (s *diskStage) fault(action string, entry int32, err error) error {
 	return dataset.PathFault(action, s.shownPath(entry), err)
 }
 
-func (s *diskStage) shownPath(entry int32) string { return path.Join(s.shown, s.list.Path(entry)) }
+func (s *diskStage) shownPath(entry int32) string {
+	if shown := path.Join(s.shown, s.list.Path(entry)); shown != "." {
+		return shown
+	}
+	return s.Place.Root
+}
 
 // Survey implements Target.
 func (d *Disk) Survey(ctx context.Context, m *dataset.Manifest, header wire.Header) (Stage, Needs, error) {
 	s := &diskStage{Disk: d, list: m, states: make([]atomic.Uint32, len(m.Entries)),
-		stamps: map[int32]dataset.Stamp{}, checks: ledger.New(4), endless: header.Stream}
+		stamps: map[int32]dataset.Stamp{}, unlocked: map[int32]fs.FileMode{}, checks: ledger.New(4), endless: header.Stream}
 	needs, err := s.begin(ctx, header)
 	if err != nil {
 		s.Close(err)
@@ -182,7 +198,8 @@ func (s *diskStage) ownsTop() bool { return s.list.Entries[0].Lacks != dataset.N
 
 // openFinal decides which folder entry 0 stands for, and opens it.
 func (s *diskStage) openFinal() error {
-	info, err := s.inspect()
+	// A link replaces a link, or sending it twice would put it inside itself.
+	info, err := s.inspect(!s.list.Single || s.list.Entries[1].Kind != dataset.Symlink)
 	if err != nil {
 		return err
 	}
@@ -201,7 +218,7 @@ func (s *diskStage) openFinal() error {
 	if err != nil {
 		return s.fault("write to", 0, err)
 	}
-	s.final = newTree(s.list, 0, top, false)
+	s.final = s.newTree(0, top, false)
 	s.mark(0, present)
 	return nil
 }
@@ -217,7 +234,7 @@ func (s *diskStage) openTop(create bool) (*os.Root, error) {
 			return nil, err
 		}
 	}
-	return scope.OpenRoot(s.folder)
+	return scope.OpenRoot(dataset.AsFolder(s.folder))
 }
 
 // Horizon implements Stage.
@@ -230,6 +247,7 @@ func (s *diskStage) Close(why error) {
 	// What filled the disk must not go on filling it.
 	s.closeStaging(errors.Is(why, wire.NoSpace) && !s.Spec.Striped || errors.Is(why, errNotShared))
 	if s.final != nil {
+		s.relock()
 		s.final.close()
 		s.final = nil
 	}

@@ -84,12 +84,14 @@ func (s *diskStage) finishFile(entry int32, sync bool) error {
 	info, err := s.staged.lstat(entry)
 	missing := errors.Is(err, fs.ErrNotExist)
 	data := e.Data()
+	// Space may have been claimed for an earlier, larger version.
+	fits := err == nil && info.Size() == e.Size && allocated(info) < e.Size+largeFile
 	switch {
 	case err != nil && !missing:
 		return err
 	case !missing && !info.Mode().IsRegular(), len(data) > 0 && (missing || info.Size() < data[len(data)-1].Hi):
 		return errTampered
-	case !missing && info.Size() == e.Size && !e.Sparse() && !sync:
+	case fits && !e.Sparse() && !sync:
 		return s.staged.at(entry, func(in *folder, name string) error { return s.dress(in, name, entry, info) })
 	}
 
@@ -98,7 +100,7 @@ func (s *diskStage) finishFile(entry int32, sync bool) error {
 		return err
 	}
 	defer file.Close()
-	if missing || info.Size() != e.Size {
+	if !fits {
 		if err := file.Truncate(e.Size); err != nil {
 			return err
 		}

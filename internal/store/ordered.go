@@ -19,6 +19,7 @@ const orderedWindow = 32 << 20
 type fleeting struct{}
 
 func (fleeting) RealPath() string                                          { return "" }
+func (fleeting) Steps() int64                                              { return 0 }
 func (fleeting) ReadBlock(int64, []byte) error                             { return fs.ErrNotExist }
 func (fleeting) RecallBlock(int64, []byte, func([]byte) bool) (int, error) { return 0, nil }
 func (fleeting) Meet([]wire.ID) error                                      { return errNotShared }

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+
+	"github.com/treecast/treecast/internal/dataset"
 )
 
 // Place is a path that must stay inside a folder, whatever links it meets.
@@ -51,7 +53,7 @@ func (p Place) open(create bool) (*os.Root, error) {
 			return nil, err
 		}
 	}
-	return root.OpenRoot(p.Within)
+	return root.OpenRoot(dataset.AsFolder(p.Within))
 }
 
 // RealPath returns the absolute path, with the links resolved in as much of it

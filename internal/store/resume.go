@@ -62,7 +62,7 @@ func (v *surveyor) prepareStaging(ctx context.Context, work bool) (err error) {
 	if err != nil {
 		return v.fault("write to", v.anchor, err)
 	}
-	v.staged = newTree(v.list, v.anchor, root, true)
+	v.staged = v.newTree(v.anchor, root, true)
 	v.writing = handles.New(openFiles, v.openForWriting)
 	if v.Spec.Striped {
 		if err := v.announce(); err != nil {
@@ -119,7 +119,7 @@ func (v *surveyor) adoptFile(in *folder, entry int32, info fs.FileInfo) bool {
 	}
 	defer file.Close()
 	data := dataset.DataRanges(file, min(info.Size(), e.Size))
-	if e.Sparse() && !allZero(file, data.Minus(e.Data())) {
+	if e.Sparse() && (allocated(info) > e.Data().Count()+largeFile || !allZero(file, data.Minus(e.Data()))) {
 		return false
 	}
 	v.resumed[entry] = data

@@ -67,5 +67,5 @@ func (v *surveyor) allocated(i int32) int64 {
 	if err != nil {
 		return 0
 	}
-	return info.Sys().(*syscall.Stat_t).Blocks * 512
+	return allocated(info)
 }

@@ -15,6 +15,8 @@ import (
 type Target interface {
 	// RealPath is empty unless the target is on disk.
 	RealPath() string
+	// Steps counts the operations on the file system that have been started.
+	Steps() int64
 	// Survey compares the dataset with what is there already.
 	Survey(ctx context.Context, m *dataset.Manifest, header wire.Header) (Stage, Needs, error)
 }

@@ -21,7 +21,7 @@ const blockSize = 4096
 // The dataset of these tests is one file of three blocks: a's, b's and c's.
 func block(n int64) []byte { return bytes.Repeat([]byte{'a' + byte(n)}, blockSize) }
 
-func survey(t *testing.T, d Disk, root string, size int64) (Stage, Needs, error) {
+func survey(t *testing.T, d *Disk, root string, size int64) (Stage, Needs, error) {
 	d.Place, d.Policy.Node = Place{Root: root, Within: ".", Path: "."}, "node"
 	m := &dataset.Manifest{Single: true, Entries: []dataset.Entry{{Lacks: dataset.NoAttributes}, {Name: "f", Kind: dataset.File, Size: size, Mode: 0o644}}}
 	stage, needs, err := d.Survey(t.Context(), m, wire.Header{BlockSize: blockSize, Size: size})
@@ -43,7 +43,7 @@ func releasedStaging(t *testing.T) (root, lock string) {
 
 func TestReleasedStagingStillResumes(t *testing.T) {
 	root, _ := releasedStaging(t)
-	stage, needs, err := survey(t, Disk{}, root, 3*blockSize)
+	stage, needs, err := survey(t, &Disk{}, root, 3*blockSize)
 	if err != nil || !slices.Equal(needs.Sums, spans.Of(0, 2)) || !slices.Equal(needs.Blocks, spans.Of(2, 3)) {
 		t.Fatalf("%+v, %v", needs, err)
 	}
@@ -68,7 +68,7 @@ func TestNewerStagingIsLeftAlone(t *testing.T) {
 	if err := os.WriteFile(lock, []byte(newer), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	_, _, err := survey(t, Disk{}, root, 3*blockSize)
+	_, _, err := survey(t, &Disk{}, root, 3*blockSize)
 	if kept, _ := os.ReadFile(lock); err == nil || !strings.Contains(err.Error(), "newer treecast") || string(kept) != newer {
 		t.Errorf("%v; the lock holds %q", err, kept)
 	}
@@ -76,7 +76,7 @@ func TestNewerStagingIsLeftAlone(t *testing.T) {
 
 func TestExpirySparesStagingThatIsFreshOrInUse(t *testing.T) {
 	root, expiry := t.TempDir(), &Expiry{Notes: t.TempDir(), After: time.Hour}
-	stage, _, err := survey(t, Disk{Policy: Policy{Expiry: expiry}}, root, blockSize)
+	stage, _, err := survey(t, &Disk{Policy: Policy{Expiry: expiry}}, root, blockSize)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -93,7 +93,7 @@ func TestExpirySparesStagingThatIsFreshOrInUse(t *testing.T) {
 
 func TestTooLittleSpaceIsKnownAtOnce(t *testing.T) {
 	root := t.TempDir()
-	_, _, err := survey(t, Disk{}, root, wire.MaxPosition*blockSize)
+	_, _, err := survey(t, &Disk{}, root, wire.MaxPosition*blockSize)
 	if left, _ := os.ReadDir(root); !errors.Is(err, wire.NoSpace) || !strings.Contains(err.Error(), "cannot write f: it needs 256 TiB") || len(left) > 0 {
 		t.Errorf("%v; left %v", err, left)
 	}
@@ -102,7 +102,7 @@ func TestTooLittleSpaceIsKnownAtOnce(t *testing.T) {
 // A node that is asked for one name must not be able to plant another.
 func TestOnlyTheNameAskedForMayArrive(t *testing.T) {
 	root := t.TempDir()
-	_, _, err := survey(t, Disk{OnlyName: "wanted"}, root, blockSize)
+	_, _, err := survey(t, &Disk{OnlyName: "wanted"}, root, blockSize)
 	if left, _ := os.ReadDir(root); !errors.Is(err, fs.ErrPermission) || len(left) > 0 {
 		t.Errorf("%v; left %v", err, left)
 	}

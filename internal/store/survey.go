@@ -21,15 +21,17 @@ type surveyor struct {
 	*diskStage
 	oldSizes map[int32]int64     // of old files that differ
 	resumed  map[int32]spans.Set // the bytes that staged files hold
-	device   uint64              // of the anchor, and so of staging
-	abroad   spans.Set           // existing folders on another device
+	claimed  map[uint64]bool     // old files with several names, by inode
+	uid      int
+	device   uint64    // of the anchor, and so of staging
+	abroad   spans.Set // existing folders on another device
 }
 
 // survey finds out which blocks are needed, and prepares staging for them.
 // There is no journal: staged files and old versions are both mere candidates,
 // which count only once a block's hash from the source has confirmed them.
 func (s *diskStage) survey(ctx context.Context) (Needs, error) {
-	v := surveyor{diskStage: s, oldSizes: map[int32]int64{}, resumed: map[int32]spans.Set{}}
+	v := surveyor{diskStage: s, oldSizes: map[int32]int64{}, resumed: map[int32]spans.Set{}, claimed: map[uint64]bool{}, uid: os.Geteuid()}
 	var needs Needs
 	changed := blake3.New(len(needs.Survey), nil)
 	work := false
@@ -97,12 +99,15 @@ func (v *surveyor) compare(i int32) error {
 		if !v.Spec.Delete || e.Parent == 0 && !v.ownsTop() {
 			return v.conflict(i, info)
 		}
+		if err := v.mayDisplace(i); err != nil {
+			return v.fault("replace", i, err)
+		}
 		v.mark(i, displace)
 	case e.Kind == dataset.Folder:
 		v.noteFolder(i, info)
 	case e.Kind == dataset.File && info.Mode().IsRegular():
 		v.compareFile(i, info)
-	case e.Kind == dataset.Symlink && v.linksTo(i, e.Extra.Target):
+	case e.Kind == dataset.Symlink && v.linksTo(i, e.Extra.Target) && v.mayStay(i, info):
 		v.keep(i, info)
 	case e.Kind == dataset.HardLink && v.is(e.Extra.Link, present):
 		if target, err := v.final.lstat(e.Extra.Link); err == nil && os.SameFile(info, target) {
@@ -114,6 +119,10 @@ func (v *surveyor) compare(i int32) error {
 	}
 	if !v.is(i, present) {
 		v.mark(i, dirty)
+		// Linking to a file that may stay in place would disturb its stamp.
+		if e.Kind == dataset.HardLink && !v.is(e.Extra.Link, same) {
+			v.mark(e.Extra.Link, dirty)
+		}
 	}
 	return nil
 }
@@ -130,6 +139,9 @@ func (v *surveyor) conflict(i int32, info fs.FileInfo) error {
 
 func (v *surveyor) noteFolder(i int32, info fs.FileInfo) {
 	v.mark(i, present|same)
+	if info.Mode()&0o500 != 0o500 {
+		v.unlock(i)
+	}
 	device := uint64(info.Sys().(*syscall.Stat_t).Dev) //nolint:unconvert // Dev is narrower on macOS
 	// Staging goes inside the one folder sent if that exists: it may be a mount
 	// point, or the only place that is writable.
@@ -142,7 +154,8 @@ func (v *surveyor) noteFolder(i int32, info fs.FileInfo) {
 
 func (v *surveyor) compareFile(i int32, info fs.FileInfo) {
 	e := &v.list.Entries[i]
-	if !v.Spec.Checksum && e.Matches(info) {
+	mayStay := v.mayStay(i, info)
+	if mayStay && !v.Spec.Checksum && e.Matches(info) {
 		v.keep(i, info)
 		return
 	}
@@ -150,11 +163,25 @@ func (v *surveyor) compareFile(i int32, info fs.FileInfo) {
 	v.oldSizes[i] = info.Size()
 	// Hashes say nothing of what an old file has where the new one has holes,
 	// and a striped writer sees only some of them.
-	if info.Size() != e.Size || e.Sparse() || v.Spec.Striped {
+	if !mayStay || info.Size() != e.Size || e.Sparse() || v.Spec.Striped {
 		v.mark(i, dirty)
 	} else {
 		v.stamps[i] = dataset.StampOf(info)
 	}
+}
+
+// mayStay reports whether the old file could become the new one where it is. It
+// cannot if its attributes must change and are not ours to change, or other
+// names share them; nor can it stand for two separate files.
+func (v *surveyor) mayStay(i int32, info fs.FileInfo) bool {
+	stat, shared := info.Sys().(*syscall.Stat_t), links(info) > 1
+	if shared {
+		if v.claimed[stat.Ino] {
+			return false
+		}
+		v.claimed[stat.Ino] = true
+	}
+	return v.differences(i, info) == 0 || !shared && (v.uid == 0 || v.uid == int(stat.Uid))
 }
 
 func (v *surveyor) keep(i int32, info fs.FileInfo) {

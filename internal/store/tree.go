@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
@@ -49,6 +50,7 @@ func (f *folder) Close() error {
 // in staging, which mirrors them so that a new folder commits in one rename.
 type tree struct {
 	list     *dataset.Manifest
+	steps    *atomic.Int64
 	topEntry int32
 	top      *folder
 	create   bool // make folders as they are needed
@@ -56,8 +58,8 @@ type tree struct {
 	reading  *handles.Cache[*os.File]
 }
 
-func newTree(list *dataset.Manifest, topEntry int32, top *os.Root, create bool) *tree {
-	t := &tree{list: list, topEntry: topEntry, top: &folder{Root: top}, create: create}
+func (s *diskStage) newTree(topEntry int32, top *os.Root, create bool) *tree {
+	t := &tree{list: s.list, steps: &s.steps, topEntry: topEntry, top: &folder{Root: top}, create: create}
 	t.folders = handles.New(openFolders, t.openFolder)
 	t.reading = handles.New(openFiles, func(entry int32) (*os.File, error) { return t.openFile(entry, os.O_RDONLY, 0) })
 	return t
@@ -65,6 +67,7 @@ func newTree(list *dataset.Manifest, topEntry int32, top *os.Root, create bool) 
 
 // inside calls use with the folder that the entry is.
 func (t *tree) inside(entry int32, use func(*folder) error) error {
+	t.steps.Add(1)
 	if entry == t.topEntry {
 		return use(t.top)
 	}
@@ -97,11 +100,16 @@ func (t *tree) openFolder(entry int32) (*folder, error) {
 	var root *os.Root
 	err := t.at(entry, func(in *folder, name string) (err error) {
 		if t.create {
-			if err := in.Mkdir(name, 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
+			// Under its final name it must never be more open than it is meant to be.
+			mode := fs.ModePerm
+			if e := &t.list.Entries[entry]; e.Lacks&dataset.NoMode == 0 {
+				mode = fs.FileMode(e.Mode).Perm() | 0o700
+			}
+			if err := in.Mkdir(name, mode); err != nil && !errors.Is(err, fs.ErrExist) {
 				return err
 			}
 		}
-		root, err = in.OpenRoot(name)
+		root, err = in.OpenRoot(dataset.AsFolder(name))
 		return err
 	})
 	return &folder{Root: root}, err
@@ -117,6 +125,7 @@ func (t *tree) openFile(entry int32, flags int, mode fs.FileMode) (file *os.File
 }
 
 func (t *tree) readAt(entry int32, buf []byte, offset int64) error {
+	t.steps.Add(1)
 	file, err := t.reading.Get(entry)
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/treecast/treecast/internal/tree"
@@ -21,6 +22,16 @@ const (
 	busyCPUs = 90
 )
 
+func share(part time.Duration, of *wire.Traffic) float64 {
+	return part.Seconds() / max(of.Elapsed, time.Millisecond).Seconds()
+}
+
+// starved reports whether the node is short of processor time. A machine that is
+// busy with other work is no limit on a transfer that needs little of it.
+func starved(traffic *wire.Traffic) bool {
+	return traffic.CPU >= busyCPUs && share(traffic.Computing, traffic) > 0.05
+}
+
 // bottleneck follows the data from the source to the destination that finished
 // last, and names the first stage on the way that was busy most of the time.
 func (t *transfer) bottleneck() Bottleneck {
@@ -33,22 +44,24 @@ func (t *transfer) bottleneck() Bottleneck {
 	if last == nil || last.took < longEnough || t.plan == nil {
 		return Bottleneck{}
 	}
-	share := func(part time.Duration, of *wire.Traffic) float64 {
-		return part.Seconds() / max(of.Elapsed, time.Millisecond).Seconds()
-	}
 	named := func(kind string, m *member, what string) Bottleneck {
 		return Bottleneck{Kind: kind, Node: m.label, Detail: fmt.Sprintf(what, m.label)}
 	}
-	if share(last.final.Disk+last.took-last.verifyingAt, &last.final) > mostly && last.final.CPU < busyCPUs {
+	if limit := float64(t.Tuning.Limit); limit > 0 && slices.ContainsFunc(t.members, func(m *member) bool {
+		return float64(m.status.Traffic.Forwarded) > 0.8*limit*last.verifyingAt.Seconds()
+	}) {
+		return Bottleneck{Kind: "limit", Detail: "the rate limit"}
+	}
+	if share(last.final.Disk+last.took-last.verifyingAt, &last.final) > mostly && !starved(&last.final) {
 		return named("disk", last, "the disk of %s")
 	}
 	source := t.sources[0]
 	traffic := &source.status.Traffic
-	if share(traffic.Disk, traffic) > mostly && traffic.CPU < busyCPUs {
+	if share(traffic.Disk, traffic) > mostly && !starved(traffic) {
 		return named("source_disk", source, "the source's disk, at %s")
 	}
 	for _, m := range t.members {
-		if traffic := &m.status.Traffic; traffic.CPU >= busyCPUs || share(traffic.Computing, traffic) > mostly {
+		if traffic := &m.status.Traffic; starved(traffic) || share(traffic.Computing, traffic) > mostly {
 			return named("cpu", m, "the processor of %s")
 		}
 	}
@@ -66,8 +79,6 @@ func (t *transfer) bottleneck() Bottleneck {
 	switch {
 	case held > mostly/2:
 		return Bottleneck{Kind: "link", Node: child.label, Detail: fmt.Sprintf("the link from %s to %s; data arrived at %s", parent.label, child.label, rate)}
-	case t.Tuning.Limit > 0:
-		return Bottleneck{Kind: "limit", Detail: "the rate limit"}
 	case t.shape.Stream:
 		return named("source_disk", source, "whatever feeds the stream, at %s")
 	}
@@ -81,8 +92,8 @@ func (t *transfer) busiestEdge(m *member) (parent, child *member, held float64) 
 		for to := m; parents[to.id] != tree.None; to = t.members[parents[to.id]] {
 			from := t.members[parents[to.id]]
 			waited := from.heldOn(edgeKey{k, wire.ID(to.id), true}) - to.heldOn(edgeKey{k, wire.ID(from.id), false})
-			if share := waited.Seconds() / m.took.Seconds(); share > held {
-				parent, child, held = from, to, share
+			if part := waited.Seconds() / m.took.Seconds(); part > held {
+				parent, child, held = from, to, part
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -25,6 +26,9 @@ const (
 	maxSilences  = 3
 
 	maxRetryPause = time.Second
+
+	// maxManifest bounds the memory that a node can make a download take.
+	maxManifest = 2 << 30
 )
 
 // connect starts one attempt to reach the member.
@@ -63,7 +67,7 @@ func (t *transfer) connect(m *member) {
 }
 
 func (t *transfer) startLocal(m *member) {
-	role := session.Role{Host: t.host, Target: t.LocalTarget}
+	role := session.Role{Host: t.host, Target: t.LocalTarget, MaxManifest: maxManifest}
 	if m.role == tree.Source {
 		role = session.Role{Host: t.host, Source: func(context.Context) (source.Source, error) { return t.Local, nil }}
 	}
@@ -73,7 +77,7 @@ func (t *transfer) startLocal(m *member) {
 	t.workers.Go(func() { s.Attach(far) })
 	m.node, m.patience = wire.Node{Name: t.host.Name, Instance: t.host.Instance, Kernel: t.host.Kernel}, basePatience
 	if !t.Offline {
-		m.key = t.host.Endpoint.Credential().Identity().Key
+		m.holder = t.host.Endpoint.Credential().Identity().Holder()
 	}
 	t.startLink(m, near)
 }
@@ -100,7 +104,7 @@ func (t *transfer) onContact(m *member, contact *overlay.Contact, took time.Dura
 	if m.node.Instance != contact.Node.Instance {
 		m.shut = false
 	}
-	m.node, m.key, m.reached = contact.Node, contact.Peer.Key, contact.Reached
+	m.node, m.holder, m.reached = contact.Node, contact.Peer.Holder(), contact.Reached
 	m.patience = min(max(basePatience, 5*t.beat)+2*took, maxPatience)
 	t.noteAddress(m)
 	t.startLink(m, contact.Conn)
@@ -225,6 +229,24 @@ func (t *transfer) giveUpOnAbsent() {
 	}
 }
 
+// windDown follows the loss of the source. Destinations that have been sealed
+// need nothing more from it, and may finish.
+func (t *transfer) windDown() {
+	sealed := func(m *member) bool { return m.pending() && m.seal != nil && m.status.Phase != wire.Receiving }
+	if t.Target.Striped && t.stripes.committer != nil {
+		return
+	}
+	if t.Target.Striped || !slices.ContainsFunc(t.destinations, sealed) {
+		t.abort(t.sourceFault)
+		return
+	}
+	for _, m := range t.destinations {
+		if !sealed(m) {
+			t.fail(m, t.sourceFault)
+		}
+	}
+}
+
 // giveUp ends all dealings with the member, and with whatever only it leads to.
 func (t *transfer) giveUp(m *member, fault *wire.Fault) {
 	if m.gone {
@@ -266,7 +288,7 @@ func (t *transfer) fail(m *member, fault *wire.Fault) {
 		}
 		// Another can stand in for one that is lost, but not for one that is wrong.
 		if fault.Cause != wire.Unreachable || !slices.ContainsFunc(t.sources, (*member).pending) {
-			t.abort(fault)
+			t.sourceFault = cmp.Or(t.sourceFault, fault)
 		} else {
 			t.warn("%v; the other sources took over its part", fault)
 		}

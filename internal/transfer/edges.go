@@ -62,12 +62,17 @@ func (t *transfer) onEdges(m *member, traffic *wire.Traffic) {
 	}
 	before := m.edges
 	m.edges = make(map[edgeKey]*edgeHistory, len(traffic.Edges))
+	planned := make(map[edgeKey]bool, len(m.assignment.Edges))
+	for _, spec := range m.assignment.Edges {
+		planned[edgeKey{spec.Tree, spec.Peer, spec.Sends}] = spec.Dials()
+	}
 	for _, e := range traffic.Edges {
-		i := slices.IndexFunc(m.assignment.Edges, func(spec wire.Edge) bool { return spec.Tree == e.Tree && spec.Peer == e.Peer && spec.Sends == e.Sends })
-		if i < 0 {
+		key := edgeKey{e.Tree, e.Peer, e.Sends}
+		dials, ok := planned[key]
+		if !ok {
 			continue
 		}
-		peer, dials := t.members[e.Peer], m.assignment.Edges[i].Dials()
+		peer := t.members[e.Peer]
 		if e.Damaged >= damagedLimit {
 			t.distrust(peer, m)
 		}
@@ -81,7 +86,6 @@ func (t *transfer) onEdges(m *member, traffic *wire.Traffic) {
 		if dials && areNeighbours(m, peer) {
 			peer.dialled = true
 		}
-		key := edgeKey{e.Tree, e.Peer, e.Sends}
 		h := before[key]
 		if h == nil || h.samples[len(h.samples)-1].Bytes > e.Bytes {
 			h = &edgeHistory{upSince: traffic.Elapsed}
@@ -105,9 +109,9 @@ func (t *transfer) onBroken(m, peer *member, e wire.EdgeStatus, dials bool) {
 	child.lastErr = wire.Faultf(e.Fault.Cause, "no blocks get to it from %s: %w", parent.label, e.Fault)
 	// A node that no neighbour has ever reached may still be able to dial out.
 	if dials && e.Fault.Cause == wire.Unreachable && areNeighbours(m, peer) && !peer.dialled && !t.isShut(peer) {
-		peer.shut = true
+		peer.shut, peer.shutIn = true, t.plan.Number
 		t.refresh(peer)
-	} else if !t.stale && t.planner.Cut(m.id, peer.id) {
+	} else if peer.shutIn != t.plan.Number && t.planner.Cut(m.id, peer.id) {
 		t.stale = true
 	}
 }
@@ -134,6 +138,7 @@ func (t *transfer) checkSupply(m *member, now time.Time) {
 	if supplied {
 		m.cutOffAt = time.Time{}
 		t.checkStall(m, now)
+		t.checkDisk(m, now)
 		return
 	}
 	if m.cutOffAt.IsZero() {
@@ -160,7 +165,11 @@ func (t *transfer) observeLoads(now time.Time) {
 	}
 	t.lastObserved = now
 	var loads []tree.Load
+	short := 0
 	for _, m := range t.members {
+		if starved(&m.status.Traffic) {
+			short++
+		}
 		for key, h := range m.edges {
 			if !key.sends || !m.ready || t.plan.Parents[key.tree][key.peer] != m.id {
 				continue
@@ -175,5 +184,6 @@ func (t *transfer) observeLoads(now time.Time) {
 			loads = append(loads, load)
 		}
 	}
-	t.stale = t.planner.Observe(min(interval, 2*t.beat), loads)
+	// When most are short of processor time, rates show only whose turn it is.
+	t.stale = 2*short <= len(t.members) && t.planner.Observe(min(interval, 2*t.beat), loads)
 }

@@ -42,7 +42,7 @@ const farewell = time.Second
 
 func (l *link) writeOrders(ctx context.Context, first *wire.Open) {
 	defer l.conn.CloseWith(ctx)()
-	heartbeat := time.NewTicker(session.ClientSilence / 6)
+	heartbeat := time.NewTicker(first.Heartbeat())
 	defer heartbeat.Stop()
 	for order := (wire.Order{Open: first}); wire.Write(l.conn, &order) == nil; {
 		var giveUp <-chan time.Time
@@ -92,6 +92,9 @@ func (t *transfer) startLink(m *member, conn *transport.Conn) {
 				conn.SetPatience(patience, session.ClientSilence)
 			}
 			t.post(func() { t.onStatus(m, l, status) })
+			if status.Last {
+				_ = conn.Close()
+			}
 		}
 	})
 }
@@ -105,7 +108,7 @@ func (t *transfer) dismiss(m *member) {
 }
 
 // dismissAll waits briefly for the nodes to let go, so that the same command
-// can follow at once. It no longer acts on what they say.
+// can follow at once. Of what they say, only their counts still matter.
 func (t *transfer) dismissAll() {
 	var open []*link
 	for _, m := range t.members {
@@ -122,7 +125,10 @@ func (t *transfer) dismissAll() {
 		case event := <-t.events:
 			event()
 		case <-timeout:
-			return
+			open = nil
 		}
+	}
+	for range len(t.events) {
+		(<-t.events)()
 	}
 }

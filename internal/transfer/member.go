@@ -36,11 +36,12 @@ type member struct {
 
 	// What it is.
 	node     wire.Node
-	key      cred.Fingerprint
+	holder   cred.Holder
 	reached  wire.Reached
 	patience time.Duration
-	shut     bool // its neighbours cannot dial it
-	dialled  bool // one of them has
+	shut     bool   // its neighbours cannot dial it
+	shutIn   uint64 // the plan in which that was found
+	dialled  bool   // one of them has
 
 	// Its session, and its part in the plan.
 	status     wire.Status
@@ -56,6 +57,7 @@ type member struct {
 	seal       *wire.Seal
 	suspicion  suspicion
 	stalled    stall
+	disk       diskWatch
 
 	// How it ended.
 	sameAs      *member

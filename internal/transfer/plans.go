@@ -83,7 +83,7 @@ func (t *transfer) assignments() []wire.Assignment {
 			dialler := t.dialler(parent, child)
 			for _, ends := range [][2]*member{{parent, child}, {child, parent}} {
 				m, peer := ends[0], ends[1]
-				edge := wire.Edge{Tree: k, Peer: wire.ID(peer.id), Name: peer.node.Name, Key: peer.key, Sends: m == parent}
+				edge := wire.Edge{Tree: k, Peer: wire.ID(peer.id), Name: peer.node.Name, Holder: peer.holder, Sends: m == parent}
 				switch {
 				case m != dialler:
 				case m.isBehind(peer):

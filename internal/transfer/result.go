@@ -48,6 +48,9 @@ type Branch struct {
 
 func (t *transfer) result() Result {
 	r := Result{ID: t.id, Took: time.Since(t.began), Fault: t.fault}
+	if r.Fault == nil && t.offer == nil {
+		r.Fault = t.sourceFault
+	}
 	if t.offer != nil {
 		r.Bytes, r.Files = t.offer.Header.Bytes, t.offer.Header.Files
 	}

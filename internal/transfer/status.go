@@ -13,6 +13,9 @@ import (
 
 func (t *transfer) onStatus(m *member, l *link, status *wire.Status) {
 	if m.link != l {
+		if status.Last && status.Session == m.status.Session {
+			m.status.Traffic.Received, m.status.Traffic.Forwarded = status.Traffic.Received, status.Traffic.Forwarded
+		}
 		return
 	}
 	if status.Session != m.status.Session {

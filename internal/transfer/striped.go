@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/treecast/treecast/internal/spans"
@@ -141,6 +142,11 @@ func (t *transfer) followCommit(c *member) {
 		t.abort(wire.Faultf(c.fault.Cause, "%s was to commit for all: %w", c.label, c.fault))
 	case c.done:
 		for _, m := range t.destinations {
+			// Only a writer that left its mark is known to see the one copy.
+			if !slices.Contains(t.stripes.meeting, wire.ID(m.id)) {
+				t.giveUp(m, cmp.Or(m.lastErr, wire.Faultf(wire.Unreachable, "it came too late to show that it shares the file system")))
+				continue
+			}
 			if m != c && (m.fault != nil || !m.ready) {
 				t.warn("%s dropped out, and the other writers took over its part: %v", m.label, m.lastErr)
 			}

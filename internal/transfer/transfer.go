@@ -72,9 +72,10 @@ type transfer struct {
 	destinations []*member
 	instances    map[wire.Token]*member // of the destinations
 
-	offer    *wire.Offer
-	fault    *wire.Fault // ended the whole transfer
-	warnings []string
+	offer       *wire.Offer
+	fault       *wire.Fault // ended the whole transfer
+	sourceFault *wire.Fault
+	warnings    []string
 	// watch, if set, is called at each tick and ends the transfer by returning true.
 	watch func() bool
 
@@ -158,6 +159,9 @@ func (t *transfer) post(event func()) bool {
 // advance takes every step that the events so far allow.
 func (t *transfer) advance() {
 	t.giveUpOnAbsent()
+	if t.sourceFault != nil && !t.over() {
+		t.windDown()
+	}
 	if t.offer == nil && !t.acceptOffers() {
 		return
 	}

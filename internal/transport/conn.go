@@ -4,6 +4,7 @@ package transport
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"io"
 	"net"
@@ -24,6 +25,8 @@ import (
 type Conn struct {
 	net.Conn
 	Peer cred.Identity
+	// Chain is the certificates of a peer that dialled, to judge it again later.
+	Chain []*x509.Certificate
 
 	tcp     *socket    // nil unless directly over TCP
 	quic    *quic.Conn // nil unless directly over QUIC

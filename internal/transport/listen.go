@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -63,6 +64,7 @@ type Service struct {
 	Rejected func(from net.Addr, err error)
 
 	handlers sync.WaitGroup
+	shaking  atomic.Int64
 
 	mu      sync.Mutex
 	pending list.List // of context.CancelFunc, oldest first
@@ -80,14 +82,8 @@ func (l *Listener) Serve(ctx context.Context, s *Service) error {
 			Conn:                l.udp,
 			StatelessResetKey:   (*quic.StatelessResetKey)(&s.ResetKey),
 			VerifySourceAddress: func(net.Addr) bool { return !unproven.Allow() },
-			// A failed handshake never reaches Accept; only its context tells.
 			ConnContext: func(session context.Context, peer *quic.ClientInfo) (context.Context, error) {
-				context.AfterFunc(session, func() {
-					if failure, ok := errors.AsType[*quic.TransportError](context.Cause(session)); ok && failure.ErrorCode.IsCryptoError() && ctx.Err() == nil {
-						s.Rejected(peer.RemoteAddr, explain(failure))
-					}
-				})
-				return session, nil
+				return s.beginQUIC(ctx, session, peer)
 			},
 		}
 		defer carrier.Close()
@@ -125,12 +121,33 @@ func (s *Service) acceptTCP(ctx context.Context, listener *net.TCPListener) {
 	}
 }
 
+// shaken is the key of a function that says that a QUIC handshake has ended.
+type shaken struct{}
+
+// beginQUIC bounds the handshakes that quic-go has under way, and reports those
+// that fail. Accept sees neither.
+func (s *Service) beginQUIC(ctx, session context.Context, peer *quic.ClientInfo) (context.Context, error) {
+	if s.shaking.Add(1) > int64(s.MaxPending) {
+		s.shaking.Add(-1)
+		return nil, errors.New("too many handshakes")
+	}
+	ended := sync.OnceFunc(func() { s.shaking.Add(-1) })
+	context.AfterFunc(session, func() {
+		ended()
+		if failure, ok := errors.AsType[*quic.TransportError](context.Cause(session)); ok && failure.ErrorCode.IsCryptoError() && ctx.Err() == nil {
+			s.Rejected(peer.RemoteAddr, explain(failure))
+		}
+	})
+	return context.WithValue(session, shaken{}, ended), nil
+}
+
 func (s *Service) acceptQUIC(ctx context.Context, sessions *quic.Listener) {
 	for {
 		session, err := sessions.Accept(ctx)
 		if err != nil {
 			return
 		}
+		session.Context().Value(shaken{}).(func())()
 		s.start(ctx, session.RemoteAddr(), func(ctx context.Context) (*Conn, error) {
 			stream, err := session.AcceptStream(ctx)
 			if err != nil {

@@ -90,7 +90,7 @@ func (e *Endpoint) admit(conn *Conn, state tls.ConnectionState) (*Conn, error) {
 		conn.Refuse(fault)
 		return nil, fault
 	}
-	conn.Peer = peer
+	conn.Peer, conn.Chain = peer, state.PeerCertificates
 	return conn, nil
 }
 

@@ -51,14 +51,14 @@ type watch struct {
 type side struct {
 	total, best float64
 	edges       int
-	backlogged  []ID // the far ends of the edges with a backlog
+	backlogged  []ID // the far ends of the edges with a backlog; of very many, some twice
 	blocked     float64
 }
 
 func (s *side) add(load Load, far ID) {
 	s.total, s.best, s.blocked = s.total+load.Rate, max(s.best, load.Rate), max(s.blocked, load.Blocked)
 	s.edges++
-	if load.Backlog > 0.7 && !slices.Contains(s.backlogged, far) {
+	if load.Backlog > 0.7 && !slices.Contains(s.backlogged[max(0, len(s.backlogged)-8):], far) {
 		s.backlogged = append(s.backlogged, far)
 	}
 }

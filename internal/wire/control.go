@@ -56,6 +56,9 @@ type Open struct {
 	Linger time.Duration `cbor:"8,keyasint,omitempty"`
 }
 
+// Heartbeat is the longest time between the client's orders.
+func (o *Open) Heartbeat() time.Duration { return min(max(time.Second, o.Beat), 5*time.Second) }
+
 // Tuning holds the user's overrides for edges. Zero chooses by itself.
 type Tuning struct {
 	Transport  Transport `cbor:"1,keyasint,omitempty"`
@@ -173,10 +176,10 @@ type Assignment struct {
 
 // Edge is a parent or a child in one tree.
 type Edge struct {
-	Tree int              `cbor:"1,keyasint"`
-	Peer ID               `cbor:"2,keyasint"`
-	Name string           `cbor:"3,keyasint"`
-	Key  cred.Fingerprint `cbor:"4,keyasint"`
+	Tree   int         `cbor:"1,keyasint"`
+	Peer   ID          `cbor:"2,keyasint"`
+	Name   string      `cbor:"3,keyasint"`
+	Holder cred.Holder `cbor:"4,keyasint"`
 	// Sends says that the peer is a child.
 	Sends bool `cbor:"5,keyasint,omitempty"`
 	// The node dials Addr, or else its head of that instance, or else waits.

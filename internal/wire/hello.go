@@ -115,8 +115,8 @@ const GrantPurpose = "job grant"
 
 // Grant is the right that a client gives a source node for one detached job.
 type Grant struct {
-	Holder   cred.Fingerprint `cbor:"1,keyasint"`
-	NotAfter time.Time        `cbor:"2,keyasint"`
+	Holder   cred.Holder `cbor:"1,keyasint"`
+	NotAfter time.Time   `cbor:"2,keyasint"`
 	// Writes lists where the holder may write, Hops the nodes it may pass through.
 	Writes []GrantedWrite `cbor:"3,keyasint"`
 	Hops   []string       `cbor:"4,keyasint,omitempty"`

@@ -40,6 +40,8 @@ type Status struct {
 	Traffic Traffic `cbor:"9,keyasint,omitzero"`
 	// Place is the real path of the target.
 	Place string `cbor:"10,keyasint,omitempty"`
+	// Last answers Order.Close with the final counts. The client then hangs up.
+	Last bool `cbor:"11,keyasint,omitempty"`
 }
 
 // Traffic is what a node has measured since its session began.
@@ -58,6 +60,8 @@ type Traffic struct {
 	CPU int `cbor:"9,keyasint,omitempty"`
 	// Plan is the one that Edges belong to.
 	Plan uint64 `cbor:"10,keyasint,omitempty"`
+	// Steps grows for as long as the target's file system answers.
+	Steps int64 `cbor:"11,keyasint,omitempty"`
 }
 
 // EdgeStatus is one end's view of an edge.

@@ -94,7 +94,7 @@ func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, 
 		stderr.Failures(report)
 	default:
 		stderr.Verdicts(report)
-		stderr.Summary(report, display.Manner{Download: download, Striped: o.options.Striped})
+		stderr.Summary(report, display.Manner{Download: download})
 	}
 	if err != nil {
 		return shown{err}

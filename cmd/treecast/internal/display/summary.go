@@ -9,7 +9,7 @@ import (
 )
 
 // Manner is what a report does not say about its transfer.
-type Manner struct{ Download, Striped bool }
+type Manner struct{ Download bool }
 
 // Summary sums a transfer up. Its rate is that of the data that travelled to one
 // destination, so files that were skipped do not flatter it.
@@ -25,7 +25,7 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 		default:
 			continue
 		}
-		if m.Striped {
+		if report.Striped {
 			moved += d.Received
 		} else {
 			moved = max(moved, d.Received)
