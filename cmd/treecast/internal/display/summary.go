@@ -25,7 +25,7 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 		default:
 			continue
 		}
-		if report.Striped {
+		if r.Striped {
 			moved += d.Received
 		} else {
 			moved = max(moved, d.Received)
