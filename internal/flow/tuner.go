@@ -99,12 +99,14 @@ func sample(before, after reading, path transport.Stats, streams int) tune.Sampl
 	interval := after.at.Sub(before.at)
 	rate := float64(after.bytes-before.bytes) / interval.Seconds()
 	// BBR does not slow down for loss.
-	byLoss := path.Congestion != "bbr" && (after.lost > before.lost || path.QUIC)
-	byWindow := after.throttled-before.throttled > interval*time.Duration(streams)/10
+	byLoss := path.RTT >= nearby && path.Congestion != "bbr" && after.lost > 0
+	// quic-go does not tell when its window is the limit.
+	byWindow := path.RTT >= nearby && (path.QUIC || after.throttled-before.throttled > interval*time.Duration(streams)/10)
 	byCore := rate > oneCore*float64(streams) && runtime.GOMAXPROCS(0) >= 4*(streams+1)
 	return tune.Sample{
 		Rate:      rate,
 		Saturated: after.held-before.held > interval/2,
-		Limited:   path.RTT >= nearby && (byLoss || byWindow) || byCore,
+		Limited:   byLoss || byWindow || byCore,
+		Yielding:  byLoss,
 	}
 }

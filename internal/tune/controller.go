@@ -8,6 +8,7 @@ type Sample struct {
 	Rate      float64 // goodput in bytes a second
 	Saturated bool    // the sender always had blocks waiting
 	Limited   bool    // loss or their windows held the streams back, so more might help
+	Yielding  bool    // they have met loss, and are of a kind that slows down for it
 }
 
 const (
@@ -19,6 +20,8 @@ const (
 	fullMeasure  = 24   // samples that show a difference of 3%
 	bigShift     = 1.3
 	shiftSamples = 6
+	sag          = 0.7 // of the highest rate seen
+	sagSamples   = 2
 )
 
 // A search goes through these phases in order.
@@ -50,6 +53,9 @@ type Controller struct {
 	bestRate float64 // what trimming compares against, so that losses do not add up
 	drop     int     // streams to drop in the next trial
 
+	peak    float64
+	sagging int // samples in a row
+
 	// Samples in a row, once settled, that were so.
 	faster, slower, limited int
 }
@@ -68,6 +74,9 @@ func (c *Controller) Observe(s Sample) (streams int) {
 	if !s.Saturated || !positive(s.Rate) {
 		return c.trial.streams
 	}
+	if c.makeUpForSag(s) {
+		return c.trial.streams
+	}
 	c.trial.samples++
 	c.trial.rate += (s.Rate - c.trial.rate) / float64(c.trial.samples)
 	switch c.phase {
@@ -83,6 +92,25 @@ func (c *Controller) Observe(s Sample) (streams int) {
 		c.watch(s)
 	}
 	return c.trial.streams
+}
+
+// makeUpForSag deals with streams that slow down for loss. New ones start fast,
+// which shows what the link can carry and hides that more are needed; seconds
+// later they sink to a fraction of it. Their number then rises by that fraction.
+func (c *Controller) makeUpForSag(s Sample) bool {
+	c.peak = max(c.peak, s.Rate)
+	c.sagging = inARow(c.sagging, s.Yielding && s.Rate < sag*c.peak)
+	if c.sagging < sagSamples {
+		return false
+	}
+	if c.trial.streams == MaxStreams { // so it is the link that has slowed
+		c.peak, c.sagging = s.Rate, 0
+		return false
+	}
+	peak, streams := c.peak, math.Ceil(float64(c.trial.streams)*min(4, c.peak/s.Rate))
+	*c = *NewController(int(streams))
+	c.peak, c.phase, c.grown = peak, measuring, true
+	return true
 }
 
 func (c *Controller) try(next phase, streams int) {

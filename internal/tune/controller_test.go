@@ -151,3 +151,27 @@ func TestSamplesThatTeachNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestStreamsThatStartFastAndSinkAreMadeUpFor(t *testing.T) {
+	// Of a link of 300, each stream carries 70 at first and 7 in the end.
+	var each []float64
+	c, streams, carried := NewController(4), 4, 0.0
+	const samples = 40
+	for range samples {
+		for len(each) < streams {
+			each = append(each, 70)
+		}
+		rate := 0.0
+		for i := range each {
+			if i < streams {
+				rate += each[i]
+			}
+			each[i] = max(7, each[i]*0.7)
+		}
+		carried += min(rate, 300)
+		streams = c.Observe(Sample{Rate: min(rate, 300), Saturated: true, Limited: true, Yielding: true})
+	}
+	if share := carried / samples / 300; share < 0.7 {
+		t.Errorf("%d streams carried %.0f%% of the link", streams, 100*share)
+	}
+}
