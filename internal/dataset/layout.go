@@ -15,7 +15,7 @@ const pageSize = 4096
 // takes block size times depth to fill, so a short transfer wants small blocks;
 // a long one wants few, to save work, but none that outgrows the processor's cache.
 func ChooseBlockSize(size int64) int {
-	const smallest, largest, aim = 64 << 10, 256 << 10, 2048
+	const smallest, largest, aim = 16 << 10, 256 << 10, 2048
 	return 1 << (bits.Len64(uint64(min(max(size/aim, smallest), largest))) - 1)
 }
 

@@ -20,11 +20,30 @@ var stampSeed = maphash.MakeSeed()
 // StampOf sums up what changes when a file is written or replaced, even if its
 // modification time is then set back.
 func StampOf(info fs.FileInfo) Stamp {
-	version := [4]int64{info.Size(), info.ModTime().UnixNano()}
 	if stat, ok := info.Sys().(*syscall.Stat_t); ok {
-		version[2], version[3] = int64(stat.Ino), changeTime(stat)
+		return stampOf(stat)
 	}
-	return Stamp(maphash.Comparable(stampSeed, version))
+	return Stamp(maphash.Comparable(stampSeed, [2]int64{info.Size(), info.ModTime().UnixNano()}))
+}
+
+func stampOf(stat *syscall.Stat_t) Stamp {
+	modified, changed := times(stat)
+	return Stamp(maphash.Comparable(stampSeed, [4]int64{stat.Size, int64(stat.Ino), modified, changed}))
+}
+
+// StampOfOpen is StampOf for an open file. It allocates nothing if that is on disk.
+func StampOfOpen(file interface{ Stat() (fs.FileInfo, error) }) (Stamp, error) {
+	if onDisk, ok := file.(*os.File); ok {
+		var stat syscall.Stat_t
+		if syscall.Fstat(int(onDisk.Fd()), &stat) == nil {
+			return stampOf(&stat), nil
+		}
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return 0, err
+	}
+	return StampOf(info), nil
 }
 
 // DataRanges returns the parts of the file's first size bytes that are not

@@ -2,4 +2,6 @@ package dataset
 
 import "syscall"
 
-func changeTime(stat *syscall.Stat_t) int64 { return stat.Ctimespec.Nano() }
+func times(stat *syscall.Stat_t) (modified, changed int64) {
+	return stat.Mtimespec.Nano(), stat.Ctimespec.Nano()
+}

@@ -2,4 +2,6 @@ package dataset
 
 import "syscall"
 
-func changeTime(stat *syscall.Stat_t) int64 { return stat.Ctim.Nano() }
+func times(stat *syscall.Stat_t) (modified, changed int64) {
+	return stat.Mtim.Nano(), stat.Ctim.Nano()
+}

@@ -126,7 +126,7 @@ func (a *attempt) prepare(conn *transport.Conn, index int) error {
 	a.connsMu.Lock()
 	a.conns = append(a.conns, conn)
 	a.connsMu.Unlock()
-	return conn.StartBulk(transport.Bulk{Sends: a.Sends, Dialled: a.Dials(), BlockSize: a.flow.Header.BlockSize,
+	return conn.StartBulk(transport.Bulk{Sends: a.Sends, Dialled: a.Dials(),
 		Buffer: tuning.Buffer, Congestion: tuning.Congestion, Plain: tuning.NoEncrypt})
 }
 

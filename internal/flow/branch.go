@@ -29,6 +29,7 @@ type branch struct {
 	owed, lacking, fetch, recall spans.Set
 	// held can be read from the source or staging; summed has a known hash.
 	held, summed spans.Set
+	unreported   int // bytes stored
 
 	window   map[int64]*buffer
 	inWindow spans.Set

@@ -59,7 +59,7 @@ type Config struct {
 	Source source.Source
 	// MayServe, if set, vets the address of each child.
 	MayServe func(netip.Addr) error
-	// Changed is called when an edge fails or recovers. It must not block.
+	// Changed is called when the client should hear of the flow without delay. It must not block.
 	Changed func()
 }
 
@@ -212,6 +212,9 @@ func (f *Flow) Offer(blocks int64) {
 		b.offer(b.position(blocks))
 	}
 }
+
+// Moved returns the bytes received and forwarded so far.
+func (f *Flow) Moved() int64 { return f.received.Load() + f.forwarded.Load() }
 
 // Traffic returns the flow's measurements.
 func (f *Flow) Traffic() wire.Traffic {

@@ -7,6 +7,8 @@ import (
 	"github.com/treecast/treecast/internal/wire"
 )
 
+const reportEvery = 4 << 20
+
 // keeping is the goroutines that put blocks in the stage: for each tree, one
 // that writes what arrives and one that looks for what is here already.
 type keeping struct {
@@ -81,6 +83,11 @@ func (b *branch) kept(position int64, hash wire.Hash, length int) error {
 	b.held.Add(position, position+1)
 	b.lacking.Remove(position, position+1)
 	b.wakeChildren(position)
+	// A stream's source moves on only as the client hears what has been stored.
+	if b.unreported += length; b.flow.Header.Stream && b.unreported*len(b.flow.branches) >= reportEvery {
+		b.unreported = 0
+		b.flow.Changed()
+	}
 	if len(b.lacking) == 0 {
 		b.flow.progress.fire()
 	}

@@ -152,13 +152,28 @@ func (s *Session) sendStatuses(conn *transport.Conn) {
 			return
 		}
 		told = now
-		select {
-		case <-changed:
-		case <-beat.C:
-		case <-conn.Closed():
+		moving := func() bool { return f != nil && f.Moved() != status.Traffic.Received+status.Traffic.Forwarded }
+		if !awaitNews(conn, changed, beat.C, moving) {
 			return
 		}
 	}
+}
+
+// awaitNews returns when the next status is due, or false if conn has closed.
+func awaitNews(conn *transport.Conn, changed <-chan struct{}, beat <-chan time.Time, moving func() bool) bool {
+	for range wire.IdleBeats {
+		select {
+		case <-changed:
+			return true
+		case <-beat:
+			if moving() {
+				return true
+			}
+		case <-conn.Closed():
+			return false
+		}
+	}
+	return true
 }
 
 func ifNew[T any](now, told *T) *T {

@@ -77,7 +77,7 @@ func (f *Files) readPiece(piece dataset.Piece, into []byte) error {
 	defer file.Release()
 	n, readErr := file.Value.ReadAt(into, f.offset+piece.Offset)
 	// Looking afterwards proves that the bytes are of the version scanned.
-	stamp, err := stampOf(file.Value)
+	stamp, err := dataset.StampOfOpen(file.Value)
 	switch {
 	case err != nil:
 		return err
@@ -87,14 +87,6 @@ func (f *Files) readPiece(piece dataset.Piece, into []byte) error {
 		return readErr
 	}
 	return nil
-}
-
-func stampOf(file File) (dataset.Stamp, error) {
-	info, err := file.Stat()
-	if err != nil {
-		return 0, err
-	}
-	return dataset.StampOf(info), nil
 }
 
 // Changed implements Source. Unless a spoiled file explains the change, some

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/treecast/treecast/internal/overlay"
@@ -51,12 +52,19 @@ func (t *transfer) connect(m *member) {
 		case <-t.ctx.Done():
 			return
 		}
-		began := time.Now()
+		began, endTurn := time.Now(), sync.OnceFunc(func() { <-t.dialing })
+		turn := time.AfterFunc(dialTurn, endTurn)
 		contact, err := t.caller.Call(t.ctx, route, wire.ForControl)
-		<-t.dialing
+		turn.Stop()
+		endTurn()
 		took := time.Since(began)
 		if err != nil {
-			t.post(func() { t.onFailure(m, wire.FaultOf(err, wire.Unreachable)) })
+			// A node that is swamped is there all the same, and worth waiting for.
+			busy := errors.Is(err, transport.ErrBusy) || took > transport.HandshakeTime/2 && !errors.Is(err, transport.ErrSilent)
+			t.post(func() {
+				m.busy = busy
+				t.onFailure(m, wire.FaultOf(err, wire.Unreachable))
+			})
 			return
 		}
 		// The event may never be looked at.
@@ -105,7 +113,7 @@ func (t *transfer) onContact(m *member, contact *overlay.Contact, took time.Dura
 		m.shut = false
 	}
 	m.node, m.holder, m.reached = contact.Node, contact.Peer.Holder(), contact.Reached
-	m.patience = min(max(basePatience, 5*t.beat)+2*took, maxPatience)
+	m.patience = max(basePatience, 2*wire.IdleBeats*t.beat) + min(2*took, maxPatience)
 	t.noteAddress(m)
 	t.startLink(m, contact.Conn)
 }
@@ -219,7 +227,7 @@ func (t *transfer) giveUpOnAbsent() {
 	if t.Shape.WaitForAll {
 		return
 	}
-	absent := func(m *member) bool { return !m.gone && !m.seen && m.settled() }
+	absent := func(m *member) bool { return !m.gone && !m.seen && m.settled() && !m.busy }
 	hopeless := t.Target.Striped || t.Target.DryRun || slices.ContainsFunc(t.sources, absent) ||
 		!slices.ContainsFunc(t.destinations, func(m *member) bool { return m.pending() && !absent(m) })
 	for _, m := range t.members {

@@ -32,6 +32,7 @@ type member struct {
 	silences  int
 	seen      bool        // it has answered at least once
 	lastErr   *wire.Fault // why it is not connected, or gets no blocks
+	busy      bool        // too much so to answer the last time
 	gone      bool        // no more attempts
 
 	// What it is.

@@ -10,6 +10,7 @@ package transfer
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -49,8 +50,10 @@ type Spec struct {
 
 const (
 	tickEvery = 100 * time.Millisecond
-	// maxDialing bounds the handshakes under way at once.
-	maxDialing = 512
+	// Handshakes start maxDialing at a time, or the burst would overflow a thin
+	// link. One that takes longer than dialTurn no longer counts.
+	maxDialing = 32
+	dialTurn   = 250 * time.Millisecond
 )
 
 type transfer struct {
@@ -101,13 +104,11 @@ func newTransfer(host *flow.Host, spec Spec) *transfer {
 	t.enrol()
 	t.shape = t.chooseShape()
 	t.planner = tree.NewPlanner(t.shape, len(t.members))
-	// The client reads a bounded number of statuses a second. A stream's window
-	// moves only as fast as they come.
-	t.beat = 200 * time.Millisecond
-	if t.shape.Stream {
-		t.beat = 25 * time.Millisecond
+	// With more nodes, the client's load and the time to notice a loss share the cost.
+	t.beat = time.Duration(float64(200*time.Millisecond) * max(1, math.Sqrt(float64(len(t.members))/32)))
+	if spec.Source.Filler {
+		t.beat = tickEvery / 2
 	}
-	t.beat = max(t.beat, time.Duration(len(t.members))*500*time.Microsecond)
 	return t
 }
 

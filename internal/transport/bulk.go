@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"bufio"
 	"cmp"
 	"io"
 	"time"
@@ -9,8 +8,7 @@ import (
 
 // Bulk prepares a connection to carry blocks.
 type Bulk struct {
-	Sends     bool
-	BlockSize int
+	Sends bool
 	// Buffer sets the kernel's buffer, which turns its own tuning off.
 	Buffer int64
 	// Congestion names the congestion control to ask for; BBR if empty.
@@ -22,7 +20,7 @@ type Bulk struct {
 
 // StartBulk applies b. Both ends call it, before they use the connection from
 // several goroutines.
-func (c *Conn) StartBulk(b Bulk) error {
+func (c *Conn) StartBulk(b Bulk) (err error) {
 	if c.tcp == nil {
 		return nil
 	}
@@ -40,9 +38,9 @@ func (c *Conn) StartBulk(b Bulk) error {
 		return c.dropTLS(b.Dialled)
 	}
 	if !b.Sends {
-		c.tcp.reader = bufio.NewReaderSize(c.tcp.TCPConn, min(b.BlockSize, gatherSize))
+		c.tcp.reader, err = newGulper(c.tcp.TCPConn)
 	}
-	return nil
+	return err
 }
 
 // dropTLS has the dialler send the first plain byte, and the other end wait

@@ -20,6 +20,9 @@ const (
 	defaultConnectTime = 5 * time.Second
 )
 
+// ErrBusy is the error when a node is too slow to shake hands.
+var ErrBusy = wire.Faultf(wire.Unreachable, "it is there, but too busy or stopped, and does not answer")
+
 // Dialing holds the choices for one connection.
 type Dialing struct {
 	Transport  wire.Transport
@@ -34,7 +37,8 @@ type Dialing struct {
 // one has a head start and the first to answer wins.
 func (e *Endpoint) Dial(ctx context.Context, addr string, d Dialing) (*Conn, error) {
 	d.ConnectTime = cmp.Or(d.ConnectTime, defaultConnectTime)
-	tcp := func(ctx context.Context) (net.Conn, error) { return e.dialTCP(ctx, addr, d) }
+	sockets := make(chan syscall.RawConn, 1)
+	tcp := func(ctx context.Context) (net.Conn, error) { return e.dialTCP(ctx, addr, d, sockets) }
 	quic := func(ctx context.Context) (net.Conn, error) { return e.dialQUIC(ctx, addr, d) }
 	var detour attempt
 	if e.Detour != nil {
@@ -53,9 +57,9 @@ func (e *Endpoint) Dial(ctx context.Context, addr string, d Dialing) (*Conn, err
 		d.ConnectTime *= 2
 		carrier, err = quic(ctx)
 	case d.PreferQUIC:
-		carrier, err = race(ctx, quic, tcp)
+		carrier, err = race(ctx, quic, tcp, awaitHeadStart)
 	default:
-		carrier, err = race(ctx, tcp, quic)
+		carrier, err = race(ctx, tcp, quic, tcpHeadStart(sockets))
 	}
 	if err != nil {
 		return nil, explain(err)
@@ -69,6 +73,7 @@ func (e *Endpoint) Dial(ctx context.Context, addr string, d Dialing) (*Conn, err
 		if carrier, quicErr := quic(ctx); quicErr == nil {
 			return carrier.(*Conn), nil
 		}
+		return nil, ErrBusy
 	}
 	return conn, err
 }
@@ -86,25 +91,27 @@ func (e *Endpoint) Call(ctx context.Context, addr string, d Dialing, hello wire.
 	return conn, welcome, nil
 }
 
-func (e *Endpoint) dialTCP(ctx context.Context, addr string, d Dialing) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: d.ConnectTime, Resolver: e.Resolver}
-	if d.Allow != nil {
-		dialer.Control = func(_, address string, _ syscall.RawConn) error {
-			target, err := netip.ParseAddrPort(address)
-			if err != nil {
-				return err
-			}
-			return d.Allow(target.Addr())
+// dialTCP offers its first socket on the channel.
+func (e *Endpoint) dialTCP(ctx context.Context, addr string, d Dialing, sockets chan<- syscall.RawConn) (net.Conn, error) {
+	dialer := net.Dialer{Timeout: d.ConnectTime, Resolver: e.Resolver, Control: func(_, address string, raw syscall.RawConn) error {
+		select {
+		case sockets <- raw:
+		default:
 		}
-	}
+		target, err := netip.ParseAddrPort(address)
+		if err != nil || d.Allow == nil {
+			return err
+		}
+		return d.Allow(target.Addr())
+	}}
 	return dialer.DialContext(ctx, "tcp", addr)
 }
 
 type attempt = func(context.Context) (net.Conn, error)
 
-// race starts second when first has failed or has had its head start. It
-// returns the first connection made, or else the more telling error.
-func race(ctx context.Context, first, second attempt) (net.Conn, error) {
+// race starts second when alone returns, which is when first has failed or has
+// had its head start. It returns the first connection made, or else the more telling error.
+func race(ctx context.Context, first, second attempt, alone func(firstEnded <-chan struct{})) (net.Conn, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var (
@@ -127,10 +134,7 @@ func race(ctx context.Context, first, second attempt) (net.Conn, error) {
 	firstEnded, secondEnded := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(secondEnded)
-		select {
-		case <-time.After(headStart):
-		case <-firstEnded:
-		}
+		alone(firstEnded)
 		if secondErr = ctx.Err(); secondErr == nil {
 			secondErr = run(second)
 		}
@@ -154,4 +158,32 @@ func race(ctx context.Context, first, second attempt) (net.Conn, error) {
 		return nil, secondErr
 	}
 	return nil, firstErr
+}
+
+// awaitHeadStart returns when the first attempt has ended or had its time.
+func awaitHeadStart(firstEnded <-chan struct{}) {
+	select {
+	case <-time.After(headStart):
+	case <-firstEnded:
+	}
+}
+
+// tcpHeadStart goes by the kernel's view of the socket. A busy process may not
+// yet have noticed that it is connected, and QUIC would only add to its load.
+func tcpHeadStart(sockets <-chan syscall.RawConn) func(firstEnded <-chan struct{}) {
+	return func(firstEnded <-chan struct{}) {
+		select {
+		case raw := <-sockets:
+			awaitHeadStart(firstEnded)
+			connected := false
+			_ = raw.Control(func(fd uintptr) {
+				_, err := syscall.Getpeername(int(fd))
+				connected = err == nil
+			})
+			if connected {
+				<-firstEnded
+			}
+		case <-firstEnded:
+		}
+	}
 }

@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/quic-go/quic-go"
+
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/wire"
 )
@@ -172,6 +174,9 @@ func Describe(err error) *wire.Fault {
 	}
 	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
 		return wire.Faultf(wire.Unreachable, "cannot resolve the name: %w", lookup)
+	}
+	if failure, ok := errors.AsType[*quic.TransportError](err); ok && failure.ErrorCode == quic.ConnectionRefused {
+		return ErrBusy
 	}
 	if errors.Is(err, syscall.ECONNREFUSED) {
 		return wire.Faultf(wire.Unreachable, "%w; is treecast serve running there, on that port?", syscall.ECONNREFUSED)

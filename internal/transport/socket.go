@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"bufio"
 	"net"
 	"sync"
 )
@@ -23,7 +22,7 @@ var gatherPool = sync.Pool{New: func() any {
 // for each 16 KiB record.
 type socket struct {
 	*net.TCPConn
-	reader *bufio.Reader // set before the first block is read, by the reader
+	reader *gulper // set before the first block is read, by the reader
 
 	// Only the holder of Conn.writing uses these.
 	parts  [2][]byte

@@ -144,7 +144,7 @@ func TestGrowsWhenLimitedOnlyLater(t *testing.T) {
 
 func TestSamplesThatTeachNothing(t *testing.T) {
 	c := NewController(4)
-	for _, s := range []Sample{{100, false, true}, {0, true, true}, {math.NaN(), true, true}, {math.Inf(1), true, true}} {
+	for _, s := range []Sample{{100, false, true, true}, {0, true, true, true}, {math.NaN(), true, true, true}, {math.Inf(1), true, true, true}} {
 		next := c.Observe(s)
 		if _, rate := c.Best(); next != 4 || rate != 0 {
 			t.Errorf("%+v led to %d streams and a rate of %v", s, next, rate)

@@ -50,11 +50,14 @@ type Open struct {
 	Tuning   Tuning  `cbor:"4,keyasint,omitzero"`
 	Source   *Source `cbor:"5,keyasint,omitempty"`
 	Target   *Target `cbor:"6,keyasint,omitempty"`
-	// Beat is the longest time between statuses.
+	// Beat is the time between statuses, or IdleBeats times that while nothing moves.
 	Beat time.Duration `cbor:"7,keyasint"`
 	// Linger is how long the node goes on without a control stream.
 	Linger time.Duration `cbor:"8,keyasint,omitempty"`
 }
+
+// IdleBeats is explained at Open.Beat.
+const IdleBeats = 3
 
 // Heartbeat is the longest time between the client's orders.
 func (o *Open) Heartbeat() time.Duration { return min(max(time.Second, o.Beat), 5*time.Second) }

@@ -30,7 +30,7 @@ func crowd(ctx context.Context, t *trial) error {
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, 2*time.Minute, errTooSlow)
 	defer cancel()
-	return t.on(ctx, flat(1, 0, oneFile(256*kib)), func(b *bed) error {
+	return t.on(ctx, flat(1, 0, oneFile(mib)), func(b *bed) error {
 		node := b.nodes[0]
 		metrics := netip.AddrPortFrom(node.Addr(), 9441)
 		if err := b.serve(ctx, b.nodes, "--metrics", metrics.String()); err != nil {

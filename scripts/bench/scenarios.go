@@ -58,7 +58,7 @@ var scenarios = []scenario{
 	{"unshaped", "2 nodes, unshaped, 1 GiB", part{8, unshaped}, part{9, unshapedPeers}},
 	{"tiny", "8 nodes, 1 Gbit/s, 1 KiB", part{1, tiny}, part{}},
 	{"relays-200", "200 nodes, each a process, 10 Mbit/s, 4 MiB", part{15, twoHundredRelays}, part{}},
-	{"clients-1800", "1,800 clients at once on one node, unshaped, 256 KiB each", part{12, crowd}, part{}},
+	{"clients-1800", "1,800 clients at once on one node, unshaped, 1 MiB each", part{12, crowd}, part{}},
 	{"third-party", "8 nodes, 200 Mbit/s, 128 MiB, sent with --from", part{13, thirdParty}, part{}},
 	{"striped", "4 nodes to 4 nodes, 100 Mbit/s each, 192 MiB, --striped", part{22, striped}, part{}},
 	{"ssh", "8 nodes, 200 Mbit/s, 256 MiB, --ssh with the program already there", part{15, overSSH}, part{14, overSSHPeers}},

@@ -22,7 +22,7 @@ import (
 	"github.com/treecast/treecast"
 )
 
-const opening = 128 << 10
+const opening = 512 << 10
 
 // gate is an empty reader that ends when it is closed.
 type gate <-chan struct{}
