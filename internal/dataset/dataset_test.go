@@ -77,7 +77,7 @@ func TestOneFileCannotClaimTheFolderAroundIt(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	f.Add(sample().plain())
+	f.Add(sample().Plain())
 	f.Add([]byte{1, 2, 0, 7, 0, 0})
 	f.Fuzz(func(t *testing.T, plain []byte) {
 		_, _ = Decode(plain, 1<<20)

@@ -42,7 +42,7 @@ const (
 
 // Encode returns the manifest as it travels, and the memory it takes to decode.
 func (m *Manifest) Encode() (encoded []byte, memory int64) {
-	plain := m.plain()
+	plain := m.Plain()
 	encoded = wrap(plain)
 	for i := range m.Entries {
 		memory += memoryPerEntry
@@ -59,7 +59,8 @@ func wrap(plain []byte) []byte {
 	return pack.Append(head, plain)
 }
 
-func (m *Manifest) plain() []byte {
+// Plain returns the manifest before compression, which may vary between releases.
+func (m *Manifest) Plain() []byte {
 	var flags uint64
 	if m.Single {
 		flags |= flagSingle

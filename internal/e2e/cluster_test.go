@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -128,13 +129,13 @@ func joining(seed *node) option {
 	return func(n *node) { n.config.Join = must(place.ParseHosts(seed.addr)) }
 }
 
-func labelled(key, value string) option {
-	return func(n *node) { n.config.Labels[key] = value }
+func inSite(site string) option {
+	return func(n *node) { n.config.Labels["site"] = site }
 }
 
 func (c *cluster) node(name string, options ...option) *node {
 	n := &node{c: c, config: config.DefaultNode(), credential: c.issue(cred.Node, name), root: scratch(c.T), logged: make(chan struct{}, 1)}
-	n.config.Listen, n.config.Roots, n.config.StateDir, n.config.AllowNoEncrypt = "127.0.0.1:0", []string{n.root}, c.TempDir(), true
+	n.config.Listen, n.config.Roots, n.config.StateDir, n.config.AllowNoEncrypt = closedPort(), []string{n.root}, c.TempDir(), true
 	for _, apply := range options {
 		apply(n)
 	}
@@ -185,15 +186,15 @@ func everyAt(nodes []*node, path string) (places []string) {
 	return places
 }
 
-// awaitLog returns the first line that holds all the words.
-func (n *node) awaitLog(words ...string) string {
+// awaitLog waits for a line that holds all the words.
+func (n *node) awaitLog(words ...string) {
 	n.c.Helper()
 	for {
 		var all []string
 		for _, entry := range n.logs.All() {
 			line := fmt.Sprint(entry.Message, " ", entry.ContextMap())
 			if containsAll(line, words...) {
-				return line
+				return
 			}
 			all = append(all, line)
 		}
@@ -226,11 +227,19 @@ func (c *cluster) until(what string, condition func() bool) {
 	}
 }
 
-// closedPort returns an address where nothing listens.
+var portsTaken atomic.Int64
+
+// closedPort returns an address where nothing listens. It lies below the ports
+// that the kernel hands out, so it stays free while its node is stopped.
 func closedPort() string {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
-	defer listener.Close()
-	return listener.Addr().String()
+	const first, count = 10000, 20000
+	for {
+		addr := fmt.Sprint("127.0.0.1:", first+(int64(os.Getpid())*997+portsTaken.Add(1))%count)
+		if listener, err := transport.Listen(addr); err == nil {
+			listener.Close()
+			return addr
+		}
+	}
 }
 
 func (c *cluster) try(from string, to []string, o treecast.Options) (*treecast.Report, error) {

@@ -123,5 +123,5 @@ func staging(root string) (found []string) {
 	return found
 }
 
-// staged returns the path of a file in the node's one staging folder.
-func (n *node) staged(name string) string { return filepath.Join(staging(n.root)[0], "data", name) }
+// staged returns the path of the file f in the node's one staging folder.
+func (n *node) staged() string { return filepath.Join(staging(n.root)[0], "data", "f") }

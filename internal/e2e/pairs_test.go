@@ -137,7 +137,7 @@ func (t *trial) build() {
 		t.far, _ = t.sharing("n1", "n2", "n3")
 		t.o.Striped = true
 	case "auto":
-		t.far, t.o.AutoRoute = t.nodes(2, joining(t.origin), labelled("site", "a")), true
+		t.far, t.o.AutoRoute = t.nodes(2, joining(t.origin), inSite("a")), true
 		t.joinCluster(t.origin, 3)
 		settings = func(s *treecast.ClientConfig) { s.Transport, s.Cluster = t.combination[2], t.origin.addr }
 	case "via":

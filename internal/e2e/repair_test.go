@@ -160,7 +160,7 @@ func TestResume(t *testing.T) {
 		nodes, file := c.nodes(2), c.file("f", size)
 		interrupt(c, file, nodes, 0.6)
 		nodes[0].awaitLog("transfer", "failed")
-		overwrite(nodes[0].staged("f"), mib, []byte("rot"))
+		overwrite(nodes[0].staged(), mib, []byte("rot"))
 		before := must(os.Stat(file)).ModTime()
 		overwrite(file, 100, []byte("edit"))
 		check(os.Chtimes(file, time.Time{}, before))
@@ -225,9 +225,9 @@ func TestMeddlingDuringATransfer(t *testing.T) {
 		meddle func(source string, n *node)
 		words  string // of the first node's failure, if it must fail
 	}{
-		"staging overwritten": {meddle: func(_ string, n *node) { overwrite(n.staged("f"), 10, []byte("rot")) }},
-		"staging cut short":   {meddle: func(_ string, n *node) { check(os.Truncate(n.staged("f"), 0)) }},
-		"staged file removed": {meddle: func(_ string, n *node) { check(os.Remove(n.staged("f"))) }},
+		"staging overwritten": {meddle: func(_ string, n *node) { overwrite(n.staged(), 10, []byte("rot")) }},
+		"staging cut short":   {meddle: func(_ string, n *node) { check(os.Truncate(n.staged(), 0)) }},
+		"staged file removed": {meddle: func(_ string, n *node) { check(os.Remove(n.staged())) }},
 		"source overwritten":  {func(f string, _ *node) { overwrite(f, size-10, []byte("x")) }, "changed while it was being sent"},
 		"source cut short":    {func(f string, _ *node) { check(os.Truncate(f, 10)) }, "changed while it was being sent"},
 		"staging removed":     {func(_ string, n *node) { check(os.Rename(staging(n.root)[0], n.path("moved"))) }, "in/f"},

@@ -195,10 +195,10 @@ func (c *cluster) joinCluster(seed *node, alive int) {
 func TestSelectors(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t)
-	seed := c.node("seed", labelled("site", "us"))
-	eu := c.node("eu1", joining(seed), labelled("site", "eu"))
+	seed := c.node("seed", inSite("us"))
+	eu := c.node("eu1", joining(seed), inSite("eu"))
 	heads := []*node{c.node("h1", joining(seed), hopOnly), c.node("h2", joining(seed), hopOnly)}
-	workers := c.workers("w1,w2", heads, labelled("site", "eu"))
+	workers := c.workers("w1,w2", heads, inSite("eu"))
 	c.joinCluster(seed, 4+2*2)
 	file := c.file("f", mib)
 
@@ -219,7 +219,7 @@ func TestSelectors(t *testing.T) {
 	c.sameTree(file, workers[0].path("again"))
 
 	// It comes back at another address.
-	eu.config.Listen = "127.0.0.1:0"
+	eu.config.Listen = closedPort()
 	eu.start()
 	c.joinCluster(seed, 3+2)
 	c.send(file, []string{"@all:again"}, treecast.Options{})

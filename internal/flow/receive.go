@@ -1,7 +1,6 @@
 package flow
 
 import (
-	"context"
 	"io"
 	"sync/atomic"
 	"time"
@@ -172,27 +171,5 @@ func (r *receiver) awaitBuffer() (*buffer, error) {
 		if err != nil {
 			return nil, err
 		}
-	}
-}
-
-func (r *receiver) takeSum(frame wire.Frame) {
-	b, position := r.branch, frame.Number
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if !r.sums.Has(position) {
-		return
-	}
-	r.sums.Remove(position, position+1)
-	b.sums[position] = frame.Hash
-	b.inSums.Add(position, position+1)
-	b.toRecall.fire()
-	b.wakeChildren(position)
-	b.tidySum(position)
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
 	}
 }

@@ -59,3 +59,10 @@ func (w *stopwatch) read() time.Duration {
 	}
 	return w.total
 }
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}

@@ -99,7 +99,7 @@ func fill(r io.Reader, buf []byte) (n int, err error) {
 		more, err = r.Read(buf[n:])
 		n += more
 	}
-	if err == io.EOF { //nolint:errorlint // only the bare value marks a clean end
+	if err == io.EOF { // only the bare value marks a clean end
 		err = errEnded
 	}
 	return n, err

@@ -23,8 +23,7 @@ func (s *diskStage) stagingName() string {
 	key := blake3.New(8, nil)
 	if s.Spec.Striped {
 		// Writers share it with no lock, so it must only ever hold one dataset.
-		encoded, _ := s.list.Encode()
-		_, _ = key.Write(encoded)
+		_, _ = key.Write(s.list.Plain())
 	} else {
 		fmt.Fprintf(key, "%s\x00", s.Policy.Node)
 		if s.anchor == 0 && !s.ownsTop() {

@@ -147,13 +147,11 @@ func (t *transfer) run(ctx context.Context) {
 	t.reportProgress()
 }
 
-// post hands an event to the owning goroutine, and reports whether it could.
-func (t *transfer) post(event func()) bool {
+// post hands an event to the owning goroutine, unless the transfer is over.
+func (t *transfer) post(event func()) {
 	select {
 	case t.events <- event:
-		return true
 	case <-t.ctx.Done():
-		return false
 	}
 }
 

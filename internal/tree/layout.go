@@ -84,7 +84,7 @@ func (l layout) divide(ids []ID, level int) *unit {
 }
 
 func (l layout) nodeUnit(id ID) *unit {
-	u := &unit{node: id, fanout: l.Planner.fanout(id), seat: l.prepared(&l.Planner.members[id].seat)}
+	u := &unit{node: id, fanout: l.fanout(id), seat: l.prepared(&l.Planner.members[id].seat)}
 	if !l.feeds[id] {
 		u.budget = l.budget(u.fanout)
 	}

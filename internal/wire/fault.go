@@ -67,15 +67,16 @@ func FaultOf(err error, otherwise Cause) *Fault {
 		return nil
 	}
 	cause := otherwise
-	if inner, ok := errors.AsType[*Fault](err); ok {
+	switch inner, isFault := errors.AsType[*Fault](err); {
+	case isFault:
 		cause = inner.Cause
-	} else if errors.Is(err, fs.ErrNotExist) {
+	case errors.Is(err, fs.ErrNotExist):
 		cause = NotFound
-	} else if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EROFS):
 		cause = Denied
-	} else if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
 		cause = NoSpace
-	} else if errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.EISDIR) {
+	case errors.Is(err, syscall.ENOTDIR), errors.Is(err, syscall.EISDIR):
 		cause = Conflict
 	}
 	return &Fault{Cause: cause, Message: err.Error(), wrapped: err}

@@ -1,0 +1,77 @@
+package flow
+
+import (
+	"time"
+
+	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// sendSums answers requests for hashes, apart from the blocks, so that a source
+// can hash for one child's comparison while the link carries what differs.
+func (s *sender) sendSums(conn *transport.Conn) error {
+	const batch, patience = 256 * wire.HeadSize, 2 * time.Millisecond
+	var frames []byte
+	for {
+		frames = frames[:0]
+		for began := time.Now(); len(frames) == 0 || len(frames) < batch && time.Since(began) < patience; {
+			frame, ok := s.nextSum()
+			if !ok {
+				break
+			}
+			frames = frame.Append(frames)
+		}
+		if len(frames) > 0 {
+			if err := conn.WriteParts(frames, nil); err != nil {
+				return err
+			}
+		} else if err := s.child.onSum.wait(s.ctx); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *sender) nextSum() (wire.Frame, bool) {
+	b, c := s.branch, &s.child
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for {
+		position, ok := c.sums.FirstShared(b.inSums)
+		if ok {
+			frame := wire.Frame{Kind: wire.Sum, Number: position, Hash: b.sums[position]}
+			c.sums.Remove(position, position+1)
+			b.tidySum(position)
+			return frame, true
+		}
+		if position, ok = c.sums.FirstShared(b.summed); !ok {
+			if position, ok = c.sums.FirstShared(b.held); !ok {
+				return wire.Frame{}, false
+			}
+		}
+		b.mu.Unlock()
+		hash, err := b.hash(position)
+		b.mu.Lock()
+		if err == nil {
+			c.sums.Remove(position, position+1)
+			return wire.Frame{Kind: wire.Sum, Number: position, Hash: hash}, true
+		}
+		b.held.Remove(position, position+1)
+		b.summed.Remove(position, position+1)
+		b.parent.fire()
+	}
+}
+
+func (r *receiver) takeSum(frame wire.Frame) {
+	b, position := r.branch, frame.Number
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !r.sums.Has(position) {
+		return
+	}
+	r.sums.Remove(position, position+1)
+	b.sums[position] = frame.Hash
+	b.inSums.Add(position, position+1)
+	b.toRecall.fire()
+	b.wakeChildren(position)
+	b.tidySum(position)
+}
