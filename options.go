@@ -44,7 +44,7 @@ type Options struct {
 	Striped, DryRun bool
 	// SSH, if set, starts relays over ssh for this transfer alone.
 	SSH *SSH
-	// Progress is called several times a second, from one goroutine, and holds
+	// Progress is called several times a second, never twice at once, and holds
 	// the transfer's supervision up for as long as it takes.
 	Progress func(Progress)
 }
@@ -66,9 +66,6 @@ func (c *Client) spec(o Options) (transfer.Spec, error) {
 		Shape:  wire.Shape{Fanout: o.Fanout, Trees: o.Trees, Wait: max(0, cmp.Or(o.Wait, c.config.Wait)), WaitForAll: o.Wait > 0 && !o.DryRun},
 		Tuning: wire.Tuning{Transport: c.transport, Streams: o.Streams, Buffer: o.Buffer, Limit: o.Limit,
 			Compress: o.Compress, NoEncrypt: o.NoEncrypt, Congestion: o.Congestion},
-	}
-	if o.Progress != nil {
-		spec.Progress = func(p transfer.Progress) { o.Progress(newProgress(p)) }
 	}
 	_, err := dataset.ParseExcludes(o.Exclude)
 	if o.BlockSize != 0 {

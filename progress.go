@@ -1,16 +1,19 @@
 package treecast
 
 import (
+	"sync"
 	"time"
 
+	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transfer"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 // Progress is a moment in a transfer.
 type Progress struct {
 	Elapsed time.Duration
 	// Total is the bytes that each destination must hold, not counting holes.
-	// It is -1 while a remote source is being listed, and until a stream ends.
+	// It is -1 while the source is being listed, and until a stream ends.
 	Total, Files int64
 	Nodes        []NodeProgress
 }
@@ -28,10 +31,43 @@ type NodeProgress struct {
 	Slow string
 }
 
-func newProgress(p transfer.Progress) Progress {
+func (r *request) showProgress(p transfer.Progress) {
 	nodes := make([]NodeProgress, len(p.Nodes))
 	for i, n := range p.Nodes {
 		nodes[i] = NodeProgress{Node: n.Node, State: string(n.State), Err: asError(n.Fault), Held: n.Held, Received: n.Received, Slow: string(n.Slow)}
 	}
-	return Progress{Elapsed: p.Elapsed, Total: p.Size, Files: p.Files, Nodes: nodes}
+	r.options.Progress(Progress{Elapsed: time.Since(r.began), Total: p.Size, Files: p.Files, Nodes: nodes})
+}
+
+// showWaiting keeps progress coming until done is called, through a step before
+// the transfer that may be long: listing, logging in, or probing.
+func (r *request) showWaiting() (done func()) {
+	if r.options.Progress == nil {
+		return func() {}
+	}
+	waiting := transfer.Progress{Size: wire.UnknownSize}
+	if r.download {
+		waiting.Nodes = []transfer.NodeProgress{{Node: transfer.ThisMachine, State: transfer.Connecting}}
+	}
+	for _, d := range r.spec.Destinations {
+		if !d.ForwardOnly {
+			waiting.Nodes = append(waiting.Nodes, transfer.NodeProgress{Node: overlay.Label(d.Routes[0]), State: transfer.Connecting})
+		}
+	}
+	over := make(chan struct{})
+	var showing sync.WaitGroup
+	showing.Go(func() {
+		for {
+			select {
+			case <-time.After(250 * time.Millisecond):
+				r.showProgress(waiting)
+			case <-over:
+				return
+			}
+		}
+	})
+	return func() {
+		close(over)
+		showing.Wait()
+	}
 }

@@ -42,6 +42,9 @@ func (r *request) prepare(ctx context.Context, to []string) (err error) {
 	if r.spec, err = r.Client.spec(r.options); err != nil {
 		return err
 	}
+	if r.options.Progress != nil {
+		r.spec.Progress = r.showProgress
+	}
 	if err := r.from.check(r.options); err != nil {
 		return err
 	}
@@ -73,7 +76,9 @@ func (r *request) run(ctx context.Context) (*Report, error) {
 		return r.refused(err)
 	}
 	if r.options.SSH != nil {
+		shown := r.showWaiting()
 		stop, err := r.startRelays(ctx)
+		shown()
 		if err != nil {
 			r.closeSource()
 			return r.refused(err)
@@ -87,6 +92,7 @@ func (r *request) run(ctx context.Context) (*Report, error) {
 }
 
 func (r *request) openSource(ctx context.Context) (err error) {
+	defer r.showWaiting()()
 	if r.from.remote == "" {
 		r.spec.Local, err = r.from.open(ctx, &r.spec)
 	}

@@ -12,6 +12,9 @@ import (
 	"github.com/treecast/treecast/internal/wire"
 )
 
+// ThisMachine is what a member that runs in this process is called.
+const ThisMachine = "this machine"
+
 // member is one node's part in the transfer, as the client knows it.
 type member struct {
 	// What the user asked for. A member with no routes runs in this process.
@@ -85,7 +88,7 @@ func (m *member) settled() bool { return m.gone || m.seen || m.attempts > 0 && m
 func (t *transfer) enrol() {
 	byRoute := map[string]*member{}
 	add := func(d wire.Destination, role tree.Role) *member {
-		m := &member{Destination: d, id: tree.ID(len(t.members)), label: "this machine", role: role, lostAt: t.began}
+		m := &member{Destination: d, id: tree.ID(len(t.members)), label: ThisMachine, role: role, lostAt: t.began}
 		m.Routes = slices.Clone(d.Routes)
 		for i, route := range d.Routes {
 			if i == 0 {

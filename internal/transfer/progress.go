@@ -1,8 +1,6 @@
 package transfer
 
 import (
-	"time"
-
 	"github.com/treecast/treecast/internal/tree"
 	"github.com/treecast/treecast/internal/wire"
 )
@@ -23,7 +21,6 @@ const (
 
 // Progress is a moment in a transfer.
 type Progress struct {
-	Elapsed time.Duration
 	// Size counts the bytes that blocks carry. It is wire.UnknownSize while the
 	// source is being listed, and until a stream ends.
 	Size  int64
@@ -45,7 +42,7 @@ func (t *transfer) reportProgress() {
 	if t.Progress == nil {
 		return
 	}
-	p := Progress{Elapsed: time.Since(t.began), Size: wire.UnknownSize, Nodes: make([]NodeProgress, 0, len(t.destinations))}
+	p := Progress{Size: wire.UnknownSize, Nodes: make([]NodeProgress, 0, len(t.destinations))}
 	if t.offer != nil {
 		p.Size, p.Files = t.offer.Header.Size, t.offer.Header.Files
 	}
