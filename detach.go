@@ -60,7 +60,9 @@ func (c *Client) Detach(ctx context.Context, from string, to []string, valid tim
 	if err != nil {
 		return Job{}, err
 	}
-	return firstJob(c.askJobs(ctx, origin, wire.JobQuery{Submit: &spec}))
+	job, err := firstJob(c.askJobs(ctx, origin, wire.JobQuery{Submit: &spec}))
+	job.Warnings = r.report.Warnings
+	return job, err
 }
 
 // grant lists the job's nodes by the names that they know themselves by.
@@ -79,9 +81,12 @@ func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSp
 	lookups.SetLimit(64)
 	add := func(route wire.Route, record func(name string)) {
 		lookups.Go(func() error {
-			name := r.nameOf(ctx, origin, route)
+			name, err := r.nameOf(ctx, origin, route)
 			mu.Lock()
 			defer mu.Unlock()
+			if err != nil {
+				r.warn(fmt.Sprintf("%s does not answer, and will fail unless it soon does: %v", overlay.Label(route), err))
+			}
 			record(name)
 			return nil
 		})
@@ -111,12 +116,14 @@ func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSp
 
 // nameOf asks the node, by way of the source if only that can reach it. A node
 // that is down is taken to have the name that it was given.
-func (r *request) nameOf(ctx context.Context, origin, route wire.Route) string {
+func (r *request) nameOf(ctx context.Context, origin, route wire.Route) (name string, unreached error) {
 	for _, way := range []wire.Route{route, slices.Concat(origin, route)} {
-		if contact, err := r.caller().Call(ctx, way, wire.ForJobs); err == nil {
+		contact, err := r.caller().Call(ctx, way, wire.ForJobs)
+		if err == nil {
 			_ = contact.Close()
-			return contact.Node.Name
+			return contact.Node.Name, nil
 		}
+		unreached = cmp.Or(unreached, err)
 	}
-	return route[len(route)-1].Host
+	return route[len(route)-1].Host, unreached
 }

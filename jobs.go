@@ -27,6 +27,8 @@ type Job struct {
 	Bytes, Moved, Files int64
 	// Err is what [Client.Send] would have returned, once the job has ended.
 	Err error
+	// Warnings is filled in by [Client.Detach].
+	Warnings []string
 	// Destinations is filled in for a detached job that is asked for by ID.
 	Destinations []Destination
 }

@@ -3,6 +3,7 @@ package treecast
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
@@ -55,6 +56,12 @@ func (c *Client) Probe(ctx context.Context, from, to string, length time.Duratio
 	link := Link{From: safetext.Name(m.From), To: safetext.Name(m.To), RTT: m.RTT, Rate: m.Rate, Transport: "tcp",
 		Congestion: safetext.Name(m.Congestion), Streams: m.Streams, Window: cmp.Or(o.Buffer, m.Sender.Window()),
 		BlockSize: int64(dataset.ChooseBlockSize(1 << 30)), Advice: tune.Advice(m.Sender, m.Receiver, m.Rate, m.RTT, m.Streams, o.Buffer, m.QUIC)}
+	if o.Congestion != "" && o.Congestion != m.Congestion {
+		link.Advice = append(link.Advice, fmt.Sprintf("%s cannot use the congestion control %q", link.From, o.Congestion))
+	}
+	if len(sender) > 1 || len(receiver) > 1 {
+		link.Advice = append(link.Advice, "the rate is that of the whole way through the hops; the rest describes its last link")
+	}
 	if m.QUIC {
 		link.Transport = "quic"
 	}

@@ -3,7 +3,9 @@ package treecast
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/place"
@@ -52,11 +54,16 @@ func (r *request) parse(to []string) (err error) {
 	return usage(err)
 }
 
+var strayPort = regexp.MustCompile(`^[0-9]{1,5}:`)
+
 func parsePlaces(written string) ([]place.Place, error) {
 	if !place.IsRemote(written) {
 		return nil, usagef("%s is not a remote place; write one as HOST:PATH", safetext.Name(written))
 	}
 	places, err := place.Parse(written)
+	if err == nil && !strings.HasPrefix(written, "treecast://") && strayPort.MatchString(places[0].Path) {
+		return nil, usagef("%s seems to give a port; write treecast://HOST:PORT/~/PATH, or HOST:./PATH if the path does start so", safetext.Name(written))
+	}
 	return places, usage(err)
 }
 
@@ -164,11 +171,11 @@ func (r *request) translate(ctx context.Context) error {
 
 func describeTranslation(from place.Place, to []place.Place) string {
 	text := fmt.Sprintf("%s stands for %s", safetext.Name(from.String()), safetext.Name(to[0].String()))
-	for _, p := range to[1:min(len(to), 8)] {
-		text += ", " + p.Node()
+	for _, p := range to[1:min(len(to), 4)] {
+		text += ", " + safetext.Name(p.String())
 	}
-	if len(to) > 8 {
-		text += fmt.Sprintf(" and %d more", len(to)-8)
+	if len(to) > 4 {
+		text += fmt.Sprintf(" and %d more", len(to)-4)
 	}
 	return text
 }

@@ -169,6 +169,7 @@ func TestMistakesAreSaidPlainly(t *testing.T) {
 		{file, []string{n.at("a"), n.at("b")}, treecast.ErrUsage, "twice"},
 		{file, []string{n.at("a"), "[localhost:" + port + "]:a"}, treecast.ErrConflict, "the same node"},
 		{file, []string{"local/path"}, treecast.ErrUsage, "not a remote place"},
+		{file, []string{"127.0.0.1:" + port + ":data/"}, treecast.ErrUsage, "seems to give a port"},
 		{file, nil, treecast.ErrUsage, "no destination"},
 		{file, []string{c.node("hop", hopOnly).at("")}, treecast.ErrDenied, "no root"},
 	} {

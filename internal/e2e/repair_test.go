@@ -326,3 +326,22 @@ func TestInterruptedTransferLeavesModesAndSpaceAsTheyShouldBe(t *testing.T) {
 		t.Errorf("a file of 9 MiB takes %d bytes", taken)
 	}
 }
+
+func TestClientsOwnStallIsNotHeldAgainstANode(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t)
+	n := c.node("n")
+	const size, wait = 2 * mib, 2 * time.Second
+	file := c.file("f", size)
+	o := at(size, 0.2, n.stop)
+	watch, once := o.Progress, sync.Once{}
+	o.Wait, o.Progress = wait, func(p treecast.Progress) {
+		if watch(p); p.Nodes[0].State == "lost" {
+			once.Do(func() {
+				n.start()
+				time.Sleep(wait + time.Second) // the stall itself
+			})
+		}
+	}
+	c.send(file, []string{n.at("")}, o)
+}

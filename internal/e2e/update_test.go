@@ -201,3 +201,17 @@ func TestReplacingAFolderNeverHalfDeletesIt(t *testing.T) {
 	}
 	c.arrived(top, n)
 }
+
+func TestDeleteWithSeveralFoldersContents(t *testing.T) {
+	c := newCluster(t)
+	n := c.node("n")
+	a, b := filepath.Dir(c.file("a/f", 10)), filepath.Dir(c.file("b/g", 10))
+	c.file("a/.treecast-stage-0/lock", 1)
+	put(n.path("in/stale"), nil)
+	report := c.succeeds(c.client.Send(c.ctx, treecast.FromPaths(a+"/", b+"/"), []string{n.at("in")}, treecast.Options{Delete: true, Congestion: "bbbr"}))
+	if left := must(os.ReadDir(n.path("in"))); len(left) != 2 {
+		t.Errorf("%v", left)
+	}
+	c.warned(report, ".treecast-stage-0", "staging")
+	c.warned(report, `"bbbr"`)
+}

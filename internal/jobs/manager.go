@@ -4,6 +4,7 @@ package jobs
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"slices"
 	"sync"
@@ -152,7 +153,8 @@ func (m *Manager) run(ctx context.Context, j *job) {
 		// Nobody is there to try again, so nodes that are not up yet get their time.
 		shape := spec.Shape
 		shape.WaitForAll = true
-		result = transfer.Run(ctx, m.Host, transfer.Spec{Local: src, Source: spec.Source, Destinations: spec.Destinations, Target: spec.Target,
+		id, _ := hex.DecodeString(j.Job.ID)
+		result = transfer.Run(ctx, m.Host, transfer.Spec{IDPrefix: id, Local: src, Source: spec.Source, Destinations: spec.Destinations, Target: spec.Target,
 			Shape: shape, Tuning: spec.Tuning, Grant: &spec.Grant, Progress: func(p transfer.Progress) { m.noteProgress(j, p) }})
 	}
 	state := stateOf(result)
@@ -178,15 +180,15 @@ func (m *Manager) run(ctx context.Context, j *job) {
 
 // noteProgress counts what the slowest destination that is still going holds.
 func (m *Manager) noteProgress(j *job, p transfer.Progress) {
-	moved := max(p.Size, 0)
+	moved := int64(-1)
 	for _, node := range p.Nodes {
-		if node.State != transfer.Failed {
-			moved = min(moved, node.Held)
+		if node.State != transfer.Failed && (moved < 0 || node.Held < moved) {
+			moved = node.Held
 		}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	j.Job.Bytes, j.Job.Files, j.Job.Moved = max(p.Size, 0), p.Files, moved
+	j.Job.Bytes, j.Job.Files, j.Job.Moved = max(p.Size, 0), p.Files, max(moved, 0)
 }
 
 func stateOf(result transfer.Result) wire.JobState {

@@ -47,3 +47,9 @@ func (c *Cluster) Unprivileged(host *Host) (*Cluster, error) {
 	}
 	return c.wrapped("setpriv", fmt.Sprint("--reuid=", nobody), fmt.Sprint("--regid=", nobody), "--clear-groups", "--pdeathsig=keep"), nil
 }
+
+// WithFault returns a cluster whose programs have a system call fail or wait, as
+// strace's inject option describes: "error=EIO:when=10+", or "delay_enter=1000".
+func (c *Cluster) WithFault(systemCall, fault string) *Cluster {
+	return c.wrapped("strace", "-D", "-f", "--seccomp-bpf", "-o", os.DevNull, "-e", "trace="+systemCall, "-e", "inject="+systemCall+":"+fault)
+}

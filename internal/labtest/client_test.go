@@ -18,6 +18,7 @@ const (
 type report struct {
 	OK           bool
 	Notes        []string
+	Warnings     []string
 	Unsent       []string
 	Trees        []branch
 	Destinations []verdict

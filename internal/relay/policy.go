@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"net/netip"
@@ -137,7 +138,7 @@ func (p *policy) mayReach(addr netip.Addr) error {
 
 // locate turns a path as a client wrote it into a place that it may use.
 func (p *policy) locate(client, written string, write bool) (store.Place, error) {
-	shown, name := safetext.Name(written), written
+	shown, name := cmp.Or(safetext.Name(written), "the first root"), written
 	if name == "~" || strings.HasPrefix(name, "~/") {
 		name = "." + name[1:]
 	}
@@ -170,8 +171,11 @@ func (p *policy) locate(client, written string, write bool) (store.Place, error)
 	}
 	at := store.Place{Root: r.real, Within: ".", Path: rest, Shown: written}
 	if len(p.Access) > 0 && !p.confine(&at, r, client, write) {
-		verb := map[bool]string{false: "read", true: "write to"}[write]
-		return store.Place{}, wire.Faultf(wire.Denied, "no access rule lets the client %q %s %s", client, verb, shown)
+		verb := "read"
+		if write {
+			verb = "write"
+		}
+		return store.Place{}, wire.Faultf(wire.Denied, "cannot %s %s: no access rule lets the client %q do so", verb, shown, client)
 	}
 	return at, nil
 }

@@ -99,7 +99,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 		for _, name := range names {
 			tops = append(tops, top{name: name, shown: item.Shown, at: origin{dir, name}, inFirst: len(f.owned) == 2})
 		}
-		if len(items) == 1 {
+		if whole == nil {
 			whole = info
 		}
 	}
@@ -185,8 +185,8 @@ func unreadable(item Item, err error) error {
 // or it could be mistaken for another part of the same size.
 func cut(entry *dataset.Entry, item Item, spec wire.Source) error {
 	if spec.Offset < 0 || spec.Length < 0 || spec.Offset > entry.Size || spec.Length > entry.Size-spec.Offset {
-		return wire.Faultf(wire.Conflict, "the range at offset %d, of length %d, goes past the end of %s, which has %d bytes",
-			spec.Offset, spec.Length, safetext.Name(item.Shown), entry.Size)
+		return wire.Faultf(wire.Conflict, "the range goes past the end of %s, which has %d bytes",
+			safetext.Name(item.Shown), entry.Size)
 	}
 	entry.Size = cmp.Or(spec.Length, entry.Size-spec.Offset)
 	entry.Lacks |= dataset.NoTime

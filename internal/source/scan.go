@@ -99,6 +99,10 @@ func (s *scanner) visitFolder(ctx context.Context, number int32, at origin) erro
 }
 
 func (s *scanner) visitChild(ctx context.Context, parent int32, at origin) error {
+	if strings.HasPrefix(at.name, dataset.StagingPrefix) {
+		s.omitted.warn(path.Join(s.list.Path(parent), at.name), "the staging of an unfinished transfer")
+		return nil
+	}
 	info, err := at.dir.Lstat(at.name)
 	if err == nil {
 		return s.visit(ctx, parent, at.name, at, info)
@@ -109,7 +113,7 @@ func (s *scanner) visitChild(ctx context.Context, parent int32, at origin) error
 	return nil
 }
 
-// openFolder returns the folder and its names in order, without any staging.
+// openFolder returns the folder and its names in order.
 func openFolder(at origin) (Dir, []string, error) {
 	dir, err := at.dir.Sub(at.name)
 	if err != nil {
@@ -121,7 +125,7 @@ func openFolder(at origin) (Dir, []string, error) {
 		return nil, nil, err
 	}
 	slices.Sort(names)
-	return dir, slices.DeleteFunc(names, func(name string) bool { return strings.HasPrefix(name, dataset.StagingPrefix) }), nil
+	return dir, names, nil
 }
 
 func (s *scanner) visitFile(number int32, at origin, info fs.FileInfo) error {

@@ -17,7 +17,7 @@ const (
 	// endTime is how long a relay has to save its state and go.
 	endTime = 3 * time.Second
 	// pipeDelay is how long a child of ssh may hold its pipes after ssh has gone.
-	pipeDelay = 100 * time.Millisecond
+	pipeDelay = time.Second
 	// sshFailed is the exit status of ssh's own failures.
 	sshFailed = 255
 )

@@ -127,7 +127,7 @@ func layoutOf(m *dataset.Manifest, header wire.Header) (*dataset.Layout, error) 
 	return layout, nil
 }
 
-// ownsTop reports whether the dataset is one folder's contents, so that the
+// ownsTop reports whether the dataset holds a folder's contents, so that the
 // destination folder itself is part of it.
 func (s *diskStage) ownsTop() bool { return s.list.Entries[0].Lacks != dataset.NoAttributes }
 

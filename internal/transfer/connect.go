@@ -156,7 +156,7 @@ func (t *transfer) onFailure(m *member, fault *wire.Fault) {
 		t.giveUp(m, fault)
 		return
 	}
-	m.retryAt = time.Now().Add(min(time.Since(m.lostAt)/4, maxRetryPause))
+	m.retryAt = t.now().Add(min(t.now().Sub(m.lostAt)/4, maxRetryPause))
 	if !m.seen && !triedAll {
 		m.lastErr = nil
 		t.connect(m)

@@ -83,6 +83,10 @@ func (t *transfer) onEdges(m *member, traffic *wire.Traffic) {
 		if !e.Up {
 			continue
 		}
+		if asked := t.Tuning.Congestion; asked != "" && e.Sends && e.Congestion != asked && !m.warned {
+			m.warned = true
+			t.warn("%s cannot use the congestion control %q, and went on with %q", m.label, asked, e.Congestion)
+		}
 		if dials && areNeighbours(m, peer) {
 			peer.dialled = true
 		}
@@ -176,7 +180,11 @@ func (t *transfer) observeLoads(now time.Time) {
 			}
 			load := tree.Load{Parent: m.id, Child: tree.ID(key.peer)}
 			load.Rate, load.Backlog = h.load()
-			_, load.Blocked = t.members[key.peer].edges[edgeKey{key.tree, wire.ID(m.id), false}].load()
+			var taken float64
+			// What a child has no room for waits in its socket, out of the parent's sight.
+			if taken, load.Blocked = t.members[key.peer].edges[edgeKey{key.tree, wire.ID(m.id), false}].load(); load.Blocked > load.Backlog {
+				load.Rate, load.Backlog = taken, load.Blocked
+			}
 			// A new edge has yet to find its pace.
 			if last := h.samples[len(h.samples)-1]; last.at-h.upSince < loadWindow/2+12*last.RTT {
 				load.Backlog = 0

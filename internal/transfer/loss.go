@@ -16,8 +16,8 @@ func (t *transfer) onLost(m *member, l *link, err error) {
 	if m.link != l {
 		return
 	}
-	if l.heard {
-		m.lostAt = time.Now()
+	if m.busy = !l.heard; l.heard {
+		m.lostAt = t.now()
 	}
 	if errors.Is(err, transport.ErrSilent) {
 		m.silences = min(m.silences+1, maxSilences)

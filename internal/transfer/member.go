@@ -60,6 +60,7 @@ type member struct {
 	staged     *wire.Staged
 	seal       *wire.Seal
 	suspicion  suspicion
+	warned     bool // of its congestion control
 	stalled    stall
 	disk       diskWatch
 

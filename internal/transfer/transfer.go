@@ -9,6 +9,7 @@ package transfer
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -40,6 +41,8 @@ type Spec struct {
 	Shape  wire.Shape
 	Tuning wire.Tuning
 	Grant  *cred.Signed
+	// IDPrefix, if set, starts the ID, so that the nodes' logs show a job's.
+	IDPrefix []byte
 	// Isolated, if set, picks the nodes that only the client can reach.
 	Isolated func(wire.Route) bool
 	// Offline makes a dry run that contacts no node.
@@ -50,6 +53,7 @@ type Spec struct {
 
 const (
 	tickEvery = 100 * time.Millisecond
+	maxTick   = 5 * tickEvery
 	// Handshakes start maxDialing at a time, or the burst would overflow a thin
 	// link. One that takes longer than dialTurn no longer counts.
 	maxDialing = 32
@@ -64,6 +68,8 @@ type transfer struct {
 	shape  tree.Shape
 	beat   time.Duration
 	began  time.Time
+	// The last tick, by the clock of now and by the real one.
+	lastTick, lastTickAt time.Time
 
 	ctx     context.Context
 	workers sync.WaitGroup
@@ -101,6 +107,8 @@ func newTransfer(host *flow.Host, spec Spec) *transfer {
 		caller: overlay.Caller{Endpoint: host.Endpoint, Transport: spec.Tuning.Transport, Grant: spec.Grant},
 		events: make(chan func(), 256), dialing: make(chan struct{}, maxDialing), instances: map[wire.Token]*member{},
 	}
+	t.lastTick, t.lastTickAt = t.began, t.began
+	copy(t.id[:], spec.IDPrefix)
 	t.enrol()
 	t.shape = t.chooseShape()
 	t.planner = tree.NewPlanner(t.shape, len(t.members))
@@ -134,17 +142,28 @@ func (t *transfer) run(ctx context.Context) {
 			for range len(t.events) {
 				(<-t.events)()
 			}
-		case now := <-ticker.C:
-			t.tick(now)
+		case <-ticker.C:
+			t.tick()
 		case <-t.replanAt:
 			t.replanAt = nil
 		case <-ctx.Done():
-			t.fault = wire.Faultf(wire.Canceled, "interrupted: %w", ctx.Err())
+			t.fault = interruption(ctx)
 			return
 		}
 		t.advance()
 	}
 	t.reportProgress()
+}
+
+func interruption(ctx context.Context) *wire.Fault {
+	if fault, ok := errors.AsType[*wire.Fault](context.Cause(ctx)); ok {
+		return fault
+	}
+	fault := wire.FaultOf(ctx.Err(), wire.Canceled)
+	if errors.Is(fault, context.Canceled) {
+		fault.Message = "interrupted"
+	}
+	return fault
 }
 
 // post hands an event to the owning goroutine, unless the transfer is over.
@@ -169,7 +188,13 @@ func (t *transfer) advance() {
 	t.advanceStripes()
 }
 
-func (t *transfer) tick(now time.Time) {
+// now is the time by which nodes are judged. It stands still while this process
+// does, be it suspended, starved or held up by its caller.
+func (t *transfer) now() time.Time { return t.lastTick.Add(min(time.Since(t.lastTickAt), maxTick)) }
+
+func (t *transfer) tick() {
+	t.lastTick, t.lastTickAt = t.now(), time.Now()
+	now := t.lastTick
 	for _, m := range t.members {
 		t.checkOn(m, now)
 	}

@@ -168,6 +168,8 @@ func (p *Planner) judge(load Load, in, out []side) (ID, charge) {
 	}
 	parentCan, childCan := sends.best > clearly*load.Rate, gets.best > clearly*load.Rate
 	switch {
+	case receiving == SlowDisk:
+		c.why = receiving
 	case parentCan && childCan:
 		c.weight /= 3 // which may only be one stream crowding out another
 	case !parentCan && (childCan || len(sends.backlogged) > len(gets.backlogged)):
@@ -176,7 +178,7 @@ func (p *Planner) judge(load Load, in, out []side) (ID, charge) {
 		}
 		return load.Parent, charge{why: SlowUplink, weight: c.weight}
 	default:
-		c.why, c.unsure = receiving, !parentCan && len(gets.backlogged) == 1 && receiving == SlowDownlink
+		c.why, c.unsure = receiving, !parentCan && len(gets.backlogged) == 1
 	}
 	return load.Child, c
 }

@@ -8,6 +8,7 @@ import (
 	"os/signal"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -119,8 +120,12 @@ func watchSignals(abort func()) (_ context.Context, release func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var watcher sync.WaitGroup
 	watcher.Go(func() {
+		var first time.Time
 		for range signals {
-			if ctx.Err() != nil {
+			// Programs such as timeout signal the process and then its group.
+			if ctx.Err() == nil {
+				first = time.Now()
+			} else if time.Since(first) > 50*time.Millisecond {
 				abort()
 			}
 			cancel()

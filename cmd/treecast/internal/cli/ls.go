@@ -10,6 +10,7 @@ import (
 
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
+	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/safetext"
 )
 
@@ -71,7 +72,22 @@ func (o *lsOptions) row(f treecast.File, sizeDigits int) []string {
 		name += " -> " + safetext.Name(f.Target)
 	}
 	letter, _ := fileKind(f.Mode)
-	return []string{letter + f.Mode.Perm().String()[1:], fmt.Sprintf("%*d", sizeDigits, f.Size), f.ModTime.Local().Format(timeLayout), name}
+	return []string{letter + permissions(f.Mode), fmt.Sprintf("%*d", sizeDigits, f.Size), f.ModTime.Local().Format(timeLayout), name}
+}
+
+// permissions writes them as ls does, with the special bits in the places of x.
+func permissions(mode fs.FileMode) string {
+	letters := []byte(mode.Perm().String()[1:])
+	for i, special := range []fs.FileMode{fs.ModeSetuid, fs.ModeSetgid, fs.ModeSticky} {
+		switch at := 3*i + 2; {
+		case mode&special == 0:
+		case letters[at] == 'x':
+			letters[at] = "sst"[i]
+		default:
+			letters[at] = "SST"[i]
+		}
+	}
+	return string(letters)
 }
 
 func fileKind(mode fs.FileMode) (letter, word string) {
@@ -97,7 +113,7 @@ type fileJSON struct {
 
 func newFileJSON(f treecast.File) fileJSON {
 	_, kind := fileKind(f.Mode)
-	return fileJSON{Name: safetext.Name(f.Name), Type: kind, Mode: fmt.Sprintf("%04o", uint32(f.Mode.Perm())), Bytes: f.Size,
+	return fileJSON{Name: safetext.Name(f.Name), Type: kind, Mode: fmt.Sprintf("%04o", dataset.ModeBits(f.Mode)), Bytes: f.Size,
 		Modified: timeJSON(f.ModTime), Target: safetext.Name(f.Target)}
 }
 

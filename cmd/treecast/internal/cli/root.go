@@ -27,6 +27,11 @@ Nodes pass each block on as it arrives, along trees that mend themselves.`,
 	addGroup(root, "Look around:", newLsCommand(), newNodesCommand(), newJobsCommand(), newProbeCommand())
 	addGroup(root, "Set up a cluster:", newInitCommand(), newIssueCommand(), newRevokeCommand(), newServeCommand())
 	root.AddCommand(newSSHRelayCommand())
+	// By itself, cobra answers an unknown shell with help and success.
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Args, completion.RunE, completion.Example = unknownCommand, root.RunE, "  treecast completion bash"
+	}
 	return root
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/safetext"
 )
@@ -120,13 +121,14 @@ func runDetached(cmd *cobra.Command, o *sendOptions, client *treecast.Client, de
 		return err
 	}
 	if o.json {
-		object := newReportJSON(&treecast.Report{ID: job.ID, Elapsed: time.Since(began)}, nil)
+		object := newReportJSON(&treecast.Report{ID: job.ID, Warnings: job.Warnings, Elapsed: time.Since(began)}, nil)
 		object.Detached = true
 		_ = printJSON(cmd.OutOrStdout(), object)
 	} else {
 		fmt.Fprintln(cmd.OutOrStdout(), job.ID)
 	}
 	if !o.quiet {
+		display.NewPrinter(cmd.ErrOrStderr()).Warnings(job.Warnings)
 		cmd.PrintErrf("The node carries the job through. Follow it with:\n  treecast jobs --wait %s %s\n", shellWord(job.Node), shellWord(job.ID))
 	}
 	return nil

@@ -50,6 +50,7 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 	switch speed := units.Rate(float64(moved) / r.Elapsed.Seconds()); {
 	case moved == 0:
 		text += "; no data had to travel"
+	case moved < 64<<10: // too little to have a rate
 	case moved < r.Bytes/10*9:
 		text += fmt.Sprintf("; %s travelled, at %s", units.Size(moved), speed)
 	default:

@@ -103,7 +103,7 @@ func reason(d treecast.Destination) string {
 	for i, word := range words {
 		for _, name := range []string{d.Node, host} {
 			if rest, ok := strings.CutPrefix(word, name); ok && (rest == "" || strings.ContainsAny(rest[:1], ":;,'")) {
-				words[i] = "NODE" + rest
+				words[i] = "<each>" + rest
 			}
 		}
 	}

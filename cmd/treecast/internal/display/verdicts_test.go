@@ -26,7 +26,7 @@ func TestFiveHundredVerdictsTakeAFewLines(t *testing.T) {
 	NewPrinter(&out).Summary(report, Manner{})
 	want := `ok     gpu[001-006,008-100]
 failed gpu007  f  disk full
-failed gpu[101-500]  f  cannot reach NODE: refused
+failed gpu[101-500]  f  cannot reach <each>: refused
 Delivered 1 file (100 MiB) to 99 of 500 nodes in 4s, at 210 Mbit/s.
 It was limited by the source's disk.
 `

@@ -1,0 +1,43 @@
+//go:build linux && lab
+
+package labtest
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestQuotaAndWriteErrorsFailThatNodeAlone(t *testing.T) {
+	b, nodes := newLAN(t, 5)
+	faults := []struct{ call, fault, cause, words string }{
+		{"pwrite64", "error=EDQUOT:when=20+", "no_space", "quota"},
+		{"pwrite64", "error=EIO:when=20+", "disk", "input/output error"},
+		{"fsync", "error=EIO", "disk", "input/output error"},
+	}
+	for i, f := range faults {
+		b.serveIn(b.cluster.WithFault(f.call, f.fault), nodes[i:i+1])
+		b.write(filepath.Join(nodes[i].Root, "f"), old)
+	}
+	b.serve(nodes[len(faults):])
+	r := b.send(b.file, "n[1-5]:").ends(exitSome, nodes[:len(faults)]...)
+	for i, f := range faults {
+		b.blames(r, nodes[i], f.cause, "cannot write f", f.words)
+		b.holds(filepath.Join(nodes[i].Root, "f"), old)
+	}
+	b.arrived(nodes[len(faults):]...)
+}
+
+func TestSlowDiskHoldsBackNobody(t *testing.T) {
+	b, nodes := newLAN(t, 4)
+	b.serveIn(b.cluster.WithFault("pwrite64", "delay_enter=50000"), nodes[:1])
+	b.serve(nodes[1:])
+	// With blocks this small, the window holds only a part of the file.
+	s := b.send("--block-size", "4K", b.file, "n[1-4]:")
+	b.awaitCopies(nodes[1:])
+	b.between("by the time the others were done, the slow node had received", b.traffic(nodes[0]).Received, 0, 0.9)
+	if r := s.ends(exitAll); !strings.Contains(strings.Join(r.Warnings, "\n"), "n1 has a slow disk") {
+		t.Errorf("the warnings are %q", r.Warnings)
+	}
+	b.arrived(nodes...)
+}
