@@ -197,7 +197,7 @@ func (t *trial) run() {
 		}
 		return
 	}
-	if t.has("absent node") && !t.has("download") && !t.has("striped") {
+	if t.has("absent node") && !t.has("download") {
 		t.fails(err, treecast.ErrPartial, fmt.Sprintf("1 of %d", len(t.far)+1))
 	} else if err != nil {
 		t.Fatal(err)

@@ -246,8 +246,8 @@ func TestLimitsRefuseQuicklyWhileTransfersGoOn(t *testing.T) {
 			const size = 2 * mib
 			file := c.file("f", size)
 			var second error
-			o := at(size, 0.1, func() { _, second = c.try(file, []string{n.at("second")}, treecast.Options{}) })
-			o.Streams = 1
+			o := at(size, 0.1, func() { _, second = c.try(file, []string{n.at("second")}, treecast.Options{BlockSize: 64 << 10}) })
+			o.Streams, o.BlockSize = 1, 64<<10
 			c.send(file, []string{n.at("")}, o)
 			c.fails(second, treecast.ErrLimit, words)
 			c.arrived(file, n)
