@@ -51,6 +51,22 @@ func start() (client *treecast.Client, host string, stop func()) {
 	}
 }
 
+func ExampleRelay() {
+	credential, _ := credentials()
+	state, err := os.MkdirTemp("", "example")
+	check(err)
+	defer os.RemoveAll(state)
+
+	// With no roots, it only forwards.
+	relay, err := treecast.NewRelay(treecast.RelayConfig{Credential: credential, Listen: "127.0.0.1:0", StateDir: state})
+	check(err)
+	fmt.Println(relay.Name(), "listens on", relay.Addr().Addr())
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	check(relay.Serve(ctx))
+	// Output: n1 listens on 127.0.0.1
+}
+
 func ExampleClient_Send() {
 	client, host, stop := start()
 	defer stop()
