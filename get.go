@@ -26,7 +26,7 @@ func (c *Client) Get(ctx context.Context, remote, local string, o Options) (*Rep
 	r.spec.Target.Path = local
 	disk := &store.Disk{Place: at, Spec: r.spec.Target, Policy: store.Policy{Node: c.host.Name},
 		// The node must not bring names that were not asked for.
-		OnlyName: source.ArrivalName(r.spec.From[0].Path)}
+		Expected: &store.Expected{Name: source.ArrivalName(r.spec.From[0].Path)}}
 	if c.stateDir != "" {
 		disk.Policy.Expiry = &store.Expiry{Notes: filepath.Join(c.stateDir, store.NotesFolder), After: config.DefaultNode().StagingExpiry}
 		disk.Policy.Expiry.Sweep(time.Now())

@@ -220,6 +220,7 @@ func TestJobsRightCannotWriteAnywhereElse(t *testing.T) {
 	c.file("f", 10)
 	c.file("g", 10)
 	put(allowed.path("secret"), nil)
+	check(os.Symlink(".", filepath.Join(c.source, "link")))
 	right := wire.Grant{Holder: must(cred.Parse(holder)).Identity().Holder(), NotAfter: time.Now().Add(time.Hour), Name: "f",
 		Writes: []wire.GrantedWrite{{Node: "allowed", Path: "in/"}}}
 	type use struct {
@@ -252,6 +253,10 @@ func TestJobsRightCannotWriteAnywhereElse(t *testing.T) {
 		"expired":               func(u *use) { u.grant.NotAfter = time.Now().Add(-time.Second) },
 		"given to another node": func(u *use) { u.holder = c.issue(cred.Node, "thief") },
 		"is no client":          func(u *use) { u.signer = must(cred.Parse(holder)) },
+		"may not take the place of in": func(u *use) {
+			u.file, u.to = "link", allowed.at("in")
+			u.grant.Name, u.grant.Writes = "link", []wire.GrantedWrite{{Node: "allowed", Path: "in"}}
+		},
 		"read at allowed": func(u *use) {
 			u.spec.From = []wire.Destination{{Routes: []wire.Route{overlay.RouteTo(must(place.Parse(u.to))[0])}, Path: "secret"}}
 		},

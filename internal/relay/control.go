@@ -86,7 +86,7 @@ func (r *request) openTarget(open *wire.Open) (store.Target, error) {
 		Expiry: r.expiry, Reclaim: r.sessions.reclaim,
 	}}
 	if r.grant != nil {
-		disk.OnlyName = r.grant.Name
+		disk.Expected = &store.Expected{Name: r.grant.Name}
 	}
 	if err := disk.Check(); err != nil {
 		return nil, err

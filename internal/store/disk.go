@@ -30,8 +30,8 @@ type Disk struct {
 	Place  Place
 	Policy Policy
 	Spec   wire.Target
-	// OnlyName, if set, is the one name that the dataset may bring.
-	OnlyName string
+	// Expected is set where the dataset comes from a node, and not from its user.
+	Expected *Expected
 	// Transfer and Self mark a striped writer's presence.
 	Transfer wire.Token
 	Self     wire.ID
@@ -41,6 +41,12 @@ type Disk struct {
 
 // Steps implements Target.
 func (d *Disk) Steps() int64 { return d.steps.Load() }
+
+// Expected is what the user asked a node for.
+type Expected struct {
+	// Name is the one name that may arrive; with none, a folder's contents do.
+	Name string
+}
 
 // RealPath implements Target.
 func (d *Disk) RealPath() string { return d.Place.RealPath() }

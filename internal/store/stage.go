@@ -102,14 +102,27 @@ func (s *diskStage) begin(ctx context.Context, header wire.Header) (needs Needs,
 	if s.excludes, err = dataset.ParseExcludes(s.Spec.Exclude); err != nil {
 		return needs, err
 	}
-	if tops := s.list.Children(0); s.OnlyName != "" && (s.ownsTop() || len(tops) > 1 ||
-		len(tops) == 1 && s.list.Entries[1].Name != s.OnlyName) {
-		return needs, wire.Faultf(wire.Denied, "refused the dataset: it brings other names than %s", safetext.Name(s.OnlyName))
+	if err := s.checkExpected(); err != nil {
+		return needs, err
 	}
 	if err := s.openFinal(); err != nil {
 		return needs, err
 	}
 	return s.survey(ctx)
+}
+
+func (s *diskStage) checkExpected() error {
+	if s.Expected == nil {
+		return nil
+	}
+	name, tops := s.Expected.Name, s.list.Children(0)
+	if name == "" && !s.ownsTop() {
+		return wire.Faultf(wire.Denied, "refused the dataset: it is not a folder's contents")
+	}
+	if name != "" && (s.ownsTop() || len(tops) > 1 || len(tops) == 1 && s.list.Entries[1].Name != name) {
+		return wire.Faultf(wire.Denied, "refused the dataset: it brings other names than %s", safetext.Name(name))
+	}
+	return nil
 }
 
 // layoutOf also checks that the manifest is the one that the header describes.
@@ -141,6 +154,10 @@ func (s *diskStage) openFinal() error {
 	s.folder, s.shown = s.Place.Path, s.Place.Shown
 	switch isFolder := s.Place.writtenAsFolder() || info != nil && info.IsDir(); {
 	case s.list.Single && !isFolder:
+		// The next transfer to this path would follow the link wherever the node chose.
+		if s.Expected != nil && s.list.Entries[1].Kind == dataset.Symlink {
+			return wire.Faultf(wire.Denied, "the source is a symbolic link, which may not take the place of %s; name a folder to put it in", safetext.Name(s.Place.Shown))
+		}
 		s.folder, s.shown = path.Dir(s.Place.Path), path.Dir(s.Place.Shown)
 		s.list.Entries[1].Name = path.Base(s.Place.Path)
 	case info != nil && !info.IsDir():

@@ -101,9 +101,11 @@ func TestTooLittleSpaceIsKnownAtOnce(t *testing.T) {
 
 // A node that is asked for one name must not be able to plant another.
 func TestOnlyTheNameAskedForMayArrive(t *testing.T) {
-	root := t.TempDir()
-	_, _, err := survey(t, &Disk{OnlyName: "wanted"}, root, blockSize)
-	if left, _ := os.ReadDir(root); !errors.Is(err, fs.ErrPermission) || len(left) > 0 {
-		t.Errorf("%v; left %v", err, left)
+	for _, name := range []string{"wanted", ""} {
+		root := t.TempDir()
+		_, _, err := survey(t, &Disk{Expected: &Expected{Name: name}}, root, blockSize)
+		if left, _ := os.ReadDir(root); !errors.Is(err, fs.ErrPermission) || len(left) > 0 {
+			t.Errorf("%v; left %v", err, left)
+		}
 	}
 }
