@@ -9,7 +9,8 @@ import (
 )
 
 // minGrace is how long the first plan waits for a node that is slow to connect.
-const minGrace = 150 * time.Millisecond
+// One that joins later has to catch up, at its parents' expense.
+const minGrace = time.Second
 
 // planning is the transfer's state about plans.
 type planning struct {
