@@ -50,9 +50,11 @@ func (h *edgeHistory) load() (rate, held float64) {
 // suspicion is what is known of a member as a sender and judge of bad blocks.
 type suspicion struct {
 	distrusted bool
-	accused    []*member // by this member
-	blamedFor  uint64    // trees in which a child of it got a wrong digest
-	refuted    uint64    // trees in which it got one itself
+	accused    []*member        // by this member
+	blamedFor  uint64           // trees in which a child of it got a wrong digest
+	suppliers  map[edgeKey]bool // the edges that have brought it blocks
+	alone      bool             // it was the only supplier of a child that blamed it
+	refuted    uint64           // trees in which it got one itself
 }
 
 // onEdges learns from a member's reports on its edges.
@@ -73,6 +75,12 @@ func (t *transfer) onEdges(m *member, traffic *wire.Traffic) {
 			continue
 		}
 		peer := t.members[e.Peer]
+		if !e.Sends && e.Bytes > 0 {
+			if m.suspicion.suppliers == nil {
+				m.suspicion.suppliers = map[edgeKey]bool{}
+			}
+			m.suspicion.suppliers[key] = true
+		}
 		if e.Damaged >= damagedLimit {
 			t.distrust(peer, m)
 		}

@@ -119,7 +119,11 @@ func summarise(reasons []string, count int64) string {
 func (t *transfer) noteMembers(omitted wire.Omitted) {
 	for _, m := range t.members {
 		if m.suspicion.blamedFor&^m.suspicion.refuted != 0 && len(omitted.Spoiled) == 0 {
-			t.warn("%s passed on blocks that were not the source's, which were fetched again; it was routed round", m.label)
+			verb := "may have passed"
+			if m.suspicion.alone {
+				verb = "passed"
+			}
+			t.warn("%s %s on blocks that were not the source's, which were fetched again; it was routed round", m.label, verb)
 		}
 		if why := t.planner.Slowness(m.id); why != tree.NotSlow && why != tree.Behind && m.done {
 			t.warn("%s has a slow %s, and was moved to where it held back nobody", m.label, why)

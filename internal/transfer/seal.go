@@ -88,13 +88,35 @@ func (t *transfer) onRefuted(m *member, trees uint64) {
 	m.suspicion.refuted |= trees
 	// The source may have had to read a block again, and found it changed.
 	clear(t.seals.byBlocks)
-	for k, parents := range t.plan.Parents {
-		if parent := parents[m.id]; trees&(1<<k) != 0 && parent != tree.None && t.members[parent].role != tree.Source {
-			t.members[parent].suspicion.blamedFor |= 1 << k
-			t.planner.Distrust(parent)
-			t.stale = true
+	for k := range t.shape.Trees {
+		if trees&(1<<k) == 0 {
+			continue
+		}
+		suppliers := t.takeSuppliers(m, k)
+		for _, parent := range suppliers {
+			if parent.role != tree.Source {
+				parent.suspicion.blamedFor |= 1 << k
+				parent.suspicion.alone = parent.suspicion.alone || len(suppliers) == 1
+				t.planner.Distrust(parent.id)
+				t.stale = true
+			}
 		}
 	}
+}
+
+// takeSuppliers returns the parents that the member's blocks came from, which
+// the plan may have changed since. If only hashes came, it is the present one.
+func (t *transfer) takeSuppliers(m *member, k int) (suppliers []*member) {
+	for key := range m.suspicion.suppliers {
+		if key.tree == k {
+			suppliers = append(suppliers, t.members[key.peer])
+			delete(m.suspicion.suppliers, key)
+		}
+	}
+	if parent := t.plan.Parents[k][m.id]; len(suppliers) == 0 && parent != tree.None {
+		suppliers = append(suppliers, t.members[parent])
+	}
+	return suppliers
 }
 
 func (t *transfer) sealWaiting() { t.seals.waiting = slices.DeleteFunc(t.seals.waiting, t.trySeal) }
