@@ -5,6 +5,7 @@ package labtest
 import (
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -35,7 +36,13 @@ func TestSlowDiskHoldsBackNobody(t *testing.T) {
 	// With blocks this small, the window holds only a part of the file.
 	s := b.send("--block-size", "4K", b.file, "n[1-4]:")
 	b.awaitCopies(nodes[1:])
-	b.between("by the time the others were done, the slow node had received", b.traffic(nodes[0]).Received, 0, 0.9)
+	staged, _ := filepath.Glob(filepath.Join(nodes[0].Root, ".treecast-stage-*/data/f"))
+	if len(staged) != 1 {
+		t.Fatalf("the slow node's staging is %q", staged)
+	}
+	var stat syscall.Stat_t
+	b.must(syscall.Stat(staged[0], &stat))
+	b.between("by the time the others were done, the slow node had written", stat.Blocks*512, 0, 0.6)
 	if r := s.ends(exitAll); !strings.Contains(strings.Join(r.Warnings, "\n"), "n1 has a slow disk") {
 		t.Errorf("the warnings are %q", r.Warnings)
 	}
