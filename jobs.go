@@ -9,6 +9,7 @@ import (
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/transfer"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -67,9 +68,7 @@ func (c *Client) WaitJob(ctx context.Context, node, id string) (Job, error) {
 		case !errors.Is(err, ErrUnreachable) || time.Since(heard) > c.config.Wait:
 			return job, err
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		if !wake.After(ctx, pause) {
 			return job, ctx.Err()
 		}
 	}

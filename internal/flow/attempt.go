@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -26,8 +27,8 @@ type attempt struct {
 	patience time.Duration
 
 	streams atomic.Int32 // how many the parent wants
-	grow    signal       // tells the dialler that streams changed
-	retuned signal       // tells the child
+	grow    wake.Signal  // tells the dialler that streams changed
+	retuned wake.Signal  // tells the child
 
 	connsMu sync.Mutex
 	conns   []*transport.Conn
@@ -41,7 +42,7 @@ type end interface {
 
 // carry runs one attempt. If the peer starts another, it returns its first stream.
 func (e *edge) carry(first arrival) (next arrival, err error) {
-	a := &attempt{edge: e, first: first.conn, grow: newSignal(), retuned: newSignal(),
+	a := &attempt{edge: e, first: first.conn, grow: wake.NewSignal(), retuned: wake.NewSignal(),
 		patience: time.Duration(e.flow.patience.Load()) * 3 / 2 << e.silences}
 	a.group, a.ctx = errgroup.WithContext(e.ctx)
 	defer first.conn.CloseWith(a.ctx)()
@@ -142,8 +143,8 @@ func (a *attempt) beatEvery() time.Duration {
 
 func (a *attempt) wantStreams(n int) {
 	if int(a.streams.Swap(int32(n))) != n {
-		a.grow.fire()
-		a.retuned.fire()
+		a.grow.Fire()
+		a.retuned.Fire()
 	}
 }
 

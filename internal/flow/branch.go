@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/treecast/treecast/internal/spans"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -18,9 +19,9 @@ type branch struct {
 	tree int
 
 	disk, computing stopwatch
-	room            signal // a buffer may be had
-	toWrite         signal
-	toRecall        signal
+	room            wake.Signal // a buffer may be had
+	toWrite         wake.Signal
+	toRecall        wake.Signal
 
 	mu sync.Mutex
 	// This node's own needs. A lacking block is in fetch, in recall (its hash
@@ -40,17 +41,17 @@ type branch struct {
 	record   [recordSize]byte // scratch for the ledger
 
 	children []*child
-	parent   signal // wakes whoever asks the parent
+	parent   wake.Signal // wakes whoever asks the parent
 }
 
 // child is what one child still wants.
 type child struct {
 	blocks, sums   spans.Set
-	onBlock, onSum signal
+	onBlock, onSum wake.Signal
 }
 
 func newBranch(f *Flow, tree int) *branch {
-	return &branch{flow: f, tree: tree, room: newSignal(), toWrite: newSignal(), toRecall: newSignal(),
+	return &branch{flow: f, tree: tree, room: wake.NewSignal(), toWrite: wake.NewSignal(), toRecall: wake.NewSignal(),
 		window: map[int64]*buffer{}, sums: map[int64]wire.Hash{}}
 }
 
@@ -137,7 +138,7 @@ func (b *branch) publish(buf *buffer) {
 	b.window[buf.position] = buf
 	b.inWindow.Add(buf.position, buf.position+1)
 	if b.fetch.Has(buf.position) {
-		b.toWrite.fire()
+		b.toWrite.Fire()
 	}
 	b.wakeChildren(buf.position)
 }
@@ -145,10 +146,10 @@ func (b *branch) publish(buf *buffer) {
 func (b *branch) wakeChildren(position int64) {
 	for _, c := range b.children {
 		if c.blocks.Has(position) {
-			c.onBlock.fire()
+			c.onBlock.Fire()
 		}
 		if c.sums.Has(position) {
-			c.onSum.fire()
+			c.onSum.Fire()
 		}
 	}
 }
@@ -178,7 +179,7 @@ func (b *branch) tidy(buf *buffer) {
 
 func (b *branch) offerRoom() {
 	if b.waiting > 0 {
-		b.room.fire()
+		b.room.Fire()
 	}
 }
 
@@ -198,7 +199,7 @@ func (b *branch) tidySum(position int64) {
 	}
 	delete(b.sums, position)
 	b.inSums.Remove(position, position+1)
-	b.parent.fire()
+	b.parent.Fire()
 }
 
 // reconsider follows any sweeping change in who wants or holds what.
@@ -210,12 +211,12 @@ func (b *branch) reconsider() {
 		b.tidySum(position)
 	}
 	for _, c := range b.children {
-		c.onBlock.fire()
-		c.onSum.fire()
+		c.onBlock.Fire()
+		c.onSum.Fire()
 	}
-	b.parent.fire()
-	b.toWrite.fire()
-	b.toRecall.fire()
+	b.parent.Fire()
+	b.toWrite.Fire()
+	b.toRecall.Fire()
 }
 
 func (b *branch) offer(end int64) {

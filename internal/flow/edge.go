@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -86,7 +87,7 @@ func (e *edge) run() {
 			e.setFault(transport.Describe(err))
 		}
 		if e.Dials() {
-			sleep(e.ctx, pause)
+			wake.After(e.ctx, pause)
 		}
 	}
 }

@@ -31,6 +31,7 @@ import (
 	"github.com/treecast/treecast/internal/store"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/tune"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -80,7 +81,7 @@ type Flow struct {
 	// horizon is the first block that is not asked for yet.
 	horizon atomic.Int64
 	// progress fires when a tree is complete, or the trees to store change.
-	progress signal
+	progress wake.Signal
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -116,7 +117,7 @@ func New(config Config) (*Flow, error) {
 		Config: config, first: int64(len(header.Manifest)), end: header.Blocks(),
 		pool:     poolFor(header.BlockSize, config.Open.Tuning.Compress),
 		sums:     ledger.New(recordSize),
-		progress: newSignal(), replanned: make(chan struct{}), edges: map[edgeKey]*edge{}, began: time.Now(),
+		progress: wake.NewSignal(), replanned: make(chan struct{}), edges: map[edgeKey]*edge{}, began: time.Now(),
 	}
 	f.window = min(maxWindow, max(guaranteed, int(windowBytes/f.pool.cost)/trees))
 	f.reserved = int64(trees) * (guaranteed + 1) * f.pool.cost // one more is scratch

@@ -39,7 +39,7 @@ func (b *branch) writeBlocks(ctx context.Context) error {
 		}
 		b.mu.Unlock()
 		if !ok {
-			_ = b.toWrite.wait(ctx)
+			_ = b.toWrite.Wait(ctx)
 			continue
 		}
 		err := b.write(buf)
@@ -89,7 +89,7 @@ func (b *branch) kept(position int64, hash wire.Hash, length int) error {
 		b.flow.Changed()
 	}
 	if len(b.lacking) == 0 {
-		b.flow.progress.fire()
+		b.flow.progress.Fire()
 	}
 	return nil
 }
@@ -109,7 +109,7 @@ func (b *branch) recallBlocks(ctx context.Context) error {
 		}
 		b.mu.Unlock()
 		if !ok {
-			_ = b.toRecall.wait(ctx)
+			_ = b.toRecall.Wait(ctx)
 			continue
 		}
 
@@ -133,7 +133,7 @@ func (b *branch) mustFetch(position int64) {
 	defer b.mu.Unlock()
 	if b.lacking.Has(position) {
 		b.fetch.Add(position, position+1)
-		b.parent.fire()
-		b.toWrite.fire()
+		b.parent.Fire()
+		b.toWrite.Fire()
 	}
 }

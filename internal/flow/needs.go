@@ -90,7 +90,7 @@ func (f *Flow) arrange() {
 		b.reconsider()
 		b.mu.Unlock()
 	}
-	f.progress.fire()
+	f.progress.Fire()
 }
 
 func (f *Flow) raiseHorizon(block int64) {
@@ -120,7 +120,7 @@ func (f *Flow) End(blocks int64) {
 		}
 		b.reconsider()
 	})
-	f.progress.fire()
+	f.progress.Fire()
 }
 
 // Await returns, for each tree that the node stores, the blocks that it needed,

@@ -8,6 +8,7 @@ import (
 	"github.com/treecast/treecast/internal/pack"
 	"github.com/treecast/treecast/internal/spans"
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -17,7 +18,7 @@ const maxDamagedInARow = 16
 // receiver is a child's end of an edge, for one attempt.
 type receiver struct {
 	*attempt
-	wake    signal
+	changed wake.Signal
 	damaged atomic.Int32 // in a row
 
 	// What the parent has been asked for and has not sent; under the branch's lock.
@@ -25,11 +26,11 @@ type receiver struct {
 }
 
 func (r *receiver) start(first *transport.Conn) {
-	r.wake = newSignal()
+	r.changed = wake.NewSignal()
 	b := r.branch
 	b.mu.Lock()
 	if r.ctx.Err() == nil { // or a newer edge may have taken over
-		b.parent = r.wake
+		b.parent = r.changed
 	}
 	b.mu.Unlock()
 	r.group.Go(func() error { return r.ask(first) })
@@ -57,10 +58,10 @@ func (r *receiver) ask(conn *transport.Conn) error {
 			}
 		}
 		if len(want.Sums) > 0 || len(blocks) > 1 {
-			sleep(r.ctx, min(rest, r.beatEvery()))
+			wake.After(r.ctx, min(rest, r.beatEvery()))
 		}
 		select {
-		case <-r.wake:
+		case <-r.changed:
 			due = false
 		case <-beat.C:
 			due = true
@@ -126,7 +127,7 @@ func (r *receiver) takeBlock(conn *transport.Conn, frame wire.Frame) error {
 		return nil
 	}
 	r.edge.damaged.Add(1)
-	r.wake.fire() // which asks for it again
+	r.changed.Fire() // which asks for it again
 	if r.damaged.Add(1) >= maxDamagedInARow {
 		return wire.Faultf(wire.Damaged, "it sent %d damaged blocks in a row", maxDamagedInARow)
 	}
@@ -164,7 +165,7 @@ func (r *receiver) awaitBuffer() (*buffer, error) {
 		b.waiting++
 		b.mu.Unlock()
 		r.held.start()
-		err := b.room.wait(r.ctx)
+		err := b.room.Wait(r.ctx)
 		r.held.stop()
 		b.mu.Lock()
 		b.waiting--

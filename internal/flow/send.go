@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -20,7 +21,7 @@ type sender struct {
 }
 
 func (s *sender) start(first *transport.Conn) {
-	s.child = child{onBlock: newSignal(), onSum: newSignal()}
+	s.child = child{onBlock: wake.NewSignal(), onSum: wake.NewSignal()}
 	s.ready = make(chan *buffer)
 	tuner := newTuner(s.attempt, first)
 	s.group.Go(func() error { return s.listen(first) })
@@ -102,7 +103,7 @@ func (s *sender) nextBlock() (*buffer, error) {
 	for s.ctx.Err() == nil {
 		near, inWindow := c.blocks.FirstShared(b.inWindow)
 		far, onDisk := c.blocks.FirstShared(b.held)
-		var room signal
+		var room wake.Signal
 		if onDisk && (!inWindow || far < near) {
 			if buf := b.takeBuffer(); buf != nil {
 				if s.loadForChild(buf, far) {
@@ -144,7 +145,7 @@ func (s *sender) loadForChild(buf *buffer, position int64) bool {
 	b.mu.Lock()
 	if err != nil {
 		b.held.Remove(position, position+1)
-		b.parent.fire()
+		b.parent.Fire()
 		buf.users--
 		b.tidy(buf)
 		return false
@@ -158,7 +159,7 @@ func (s *sender) loadForChild(buf *buffer, position int64) bool {
 func (s *sender) stream(conn *transport.Conn, index int) error {
 	beat := time.NewTicker(s.beatEvery())
 	defer beat.Stop()
-	var announce signal
+	var announce wake.Signal
 	if index == 0 {
 		announce = s.retuned
 	}

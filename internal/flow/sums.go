@@ -25,7 +25,7 @@ func (s *sender) sendSums(conn *transport.Conn) error {
 			if err := conn.WriteParts(frames, nil); err != nil {
 				return err
 			}
-		} else if err := s.child.onSum.wait(s.ctx); err != nil {
+		} else if err := s.child.onSum.Wait(s.ctx); err != nil {
 			return err
 		}
 	}
@@ -57,7 +57,7 @@ func (s *sender) nextSum() (wire.Frame, bool) {
 		}
 		b.held.Remove(position, position+1)
 		b.summed.Remove(position, position+1)
-		b.parent.fire()
+		b.parent.Fire()
 	}
 }
 
@@ -71,7 +71,7 @@ func (r *receiver) takeSum(frame wire.Frame) {
 	r.sums.Remove(position, position+1)
 	b.sums[position] = frame.Hash
 	b.inSums.Add(position, position+1)
-	b.toRecall.fire()
+	b.toRecall.Fire()
 	b.wakeChildren(position)
 	b.tidySum(position)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/tune"
+	"github.com/treecast/treecast/internal/wake"
 )
 
 const (
@@ -81,7 +82,7 @@ func (t *tuner) run() error {
 	// After a change, new streams must connect and find their pace.
 	for settling := 2; t.ctx.Err() == nil; settling-- {
 		before := t.read()
-		sleep(t.ctx, max(250*time.Millisecond, 6*path.RTT))
+		wake.After(t.ctx, max(250*time.Millisecond, 6*path.RTT))
 		if settling > 0 || t.ctx.Err() != nil {
 			continue
 		}

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -71,9 +72,7 @@ func (w *Worker) Run(ctx context.Context, head string) {
 		if time.Since(began) > 2*maxPause {
 			pause = firstPause
 		}
-		select {
-		case <-time.After(pause/2 + rand.N(pause/2)): // apart from the other workers
-		case <-ctx.Done():
+		if !wake.After(ctx, pause/2+rand.N(pause/2)) { // apart from the other workers
 			return
 		}
 	}

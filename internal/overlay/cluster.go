@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -146,20 +147,11 @@ func (c *Cluster) Run(ctx context.Context) {
 	tasks.Wait()
 }
 
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
-
 // keepJoined knocks at the seeds and at members that are down, since memberlist
 // by itself never reunites the halves of a long partition.
 func (c *Cluster) keepJoined(ctx context.Context) {
 	joined, said := make([]bool, len(c.Seeds)), make([]string, len(c.Seeds))
-	for round := 0; round == 0 || pause(ctx, min(time.Duration(round)*200*time.Millisecond, 3*time.Second)); round++ {
+	for round := 0; round == 0 || wake.After(ctx, min(time.Duration(round)*200*time.Millisecond, 3*time.Second)); round++ {
 		var knocks sync.WaitGroup
 		members := c.Members().Members
 		down := slices.DeleteFunc(slices.Clone(members), func(m wire.Member) bool { return !m.Down })
@@ -206,7 +198,7 @@ func (c *Cluster) join(ctx context.Context, addr string) error {
 func (c *Cluster) keepCurrent(ctx context.Context) {
 	var announced wire.Member
 	var when time.Time
-	for pause(ctx, 500*time.Millisecond) {
+	for wake.After(ctx, 500*time.Millisecond) {
 		list, _, roster := c.parts()
 		if list == nil {
 			continue

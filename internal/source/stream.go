@@ -7,6 +7,7 @@ import (
 	"io"
 	"sync"
 
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -31,7 +32,7 @@ type Feeder interface {
 type Stream struct {
 	description
 	reader io.Reader
-	room   chan struct{} // signals that the floor rose
+	room   wake.Signal // the floor rose
 
 	mu     sync.RWMutex
 	floor  int64
@@ -41,7 +42,7 @@ type Stream struct {
 
 // NewStream returns a source that gives the reader's bytes the name.
 func NewStream(name string, reader io.Reader, blockSize int) *Stream {
-	return &Stream{description: describeEndless(name, cmp.Or(blockSize, streamBlockSize)), reader: reader, room: make(chan struct{}, 1)}
+	return &Stream{description: describeEndless(name, cmp.Or(blockSize, streamBlockSize)), reader: reader, room: wake.NewSignal()}
 }
 
 // Feed implements Feeder.
@@ -119,10 +120,8 @@ func (s *Stream) awaitRoom(ctx context.Context) ([]byte, error) {
 		if buf != nil {
 			return buf, nil
 		}
-		select {
-		case <-s.room:
-		case <-ctx.Done():
-			return nil, ctx.Err()
+		if err := s.room.Wait(ctx); err != nil {
+			return nil, err
 		}
 	}
 }
@@ -135,10 +134,7 @@ func (s *Stream) Release(floor int64) {
 	s.spare = append(s.spare, s.window[:n]...)
 	s.window = s.window[n:]
 	s.floor += n
-	select {
-	case s.room <- struct{}{}:
-	default:
-	}
+	s.room.Fire()
 }
 
 // ReadBlock implements Source.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -56,9 +57,7 @@ func claimStaging(ctx context.Context, in *os.Root, name string, shared bool) (*
 		default:
 			return s, err
 		}
-		select {
-		case <-time.After(10 * time.Millisecond):
-		case <-ctx.Done():
+		if !wake.After(ctx, 10*time.Millisecond) {
 			return nil, ctx.Err()
 		}
 	}

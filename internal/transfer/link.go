@@ -7,14 +7,15 @@ import (
 
 	"github.com/treecast/treecast/internal/session"
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
 
 // link is one control stream. Orders that wait to be written merge into one, so
 // a node that does not read holds up nothing and its queue does not grow.
 type link struct {
-	conn *transport.Conn
-	wake chan struct{}
+	conn    *transport.Conn
+	ordered wake.Signal
 	// The owning goroutine notes here that a status has come, and which of a
 	// striped writer's orders have gone.
 	heard, introduced, committing bool
@@ -31,10 +32,7 @@ func (l *link) order(change func(*wire.Order)) {
 	l.mu.Lock()
 	change(&l.waiting)
 	l.mu.Unlock()
-	select {
-	case l.wake <- struct{}{}:
-	default:
-	}
+	l.ordered.Fire()
 }
 
 // farewell is how long a node has to acknowledge the end of the transfer.
@@ -50,7 +48,7 @@ func (l *link) writeOrders(ctx context.Context, first *wire.Open) {
 			giveUp = time.After(farewell)
 		}
 		select {
-		case <-l.wake:
+		case <-l.ordered:
 		case <-heartbeat.C:
 		case <-giveUp:
 			return
@@ -70,7 +68,7 @@ func (l *link) writeOrders(ctx context.Context, first *wire.Open) {
 
 // startLink opens the member's session over conn.
 func (t *transfer) startLink(m *member, conn *transport.Conn) {
-	l := &link{conn: conn, wake: make(chan struct{}, 1)}
+	l := &link{conn: conn, ordered: wake.NewSignal()}
 	m.link = l
 	patience := m.patience << m.silences
 	if m.local() {

@@ -5,8 +5,7 @@ type stripe struct{ source, writer ID }
 
 // assignStripes passes each tree whose source or writer is gone to the one
 // that has the fewest. A tree is never taken from a node that is up.
-func (p *Planner) assignStripes() {
-	hops := p.chooseHops()
+func (p *Planner) assignStripes(hops []ID) {
 	assign := func(role Role, of func(*stripe) *ID) {
 		fit := func(id ID) bool { return id != None && hops[id] != unreachable && p.members[id].Role == role }
 		load := map[ID]int{}

@@ -139,8 +139,8 @@ func (p *Planner) fanout(id ID) int {
 // Next makes the next plan. It changes as little of the last as it can.
 func (p *Planner) Next() *Plan {
 	plan := newPlan(p.current.Number+1, p.shape.Trees, len(p.members))
-	p.assignStripes()
 	hops := p.chooseHops()
+	p.assignStripes(hops)
 	groups := make([][]*group, p.shape.Trees)
 	for tree := range groups {
 		if groups[tree] = groups[0]; tree == 0 || p.shape.Striped {

@@ -1,31 +1,9 @@
 package flow
 
 import (
-	"context"
 	"sync"
 	"time"
 )
-
-// signal wakes one goroutine. Firing it twice is the same as once.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) fire() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-func (s signal) wait(ctx context.Context) error {
-	select {
-	case <-s:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
 
 // stopwatch measures the time during which anyone has it started.
 type stopwatch struct {
@@ -58,11 +36,4 @@ func (w *stopwatch) read() time.Duration {
 		return w.total + time.Since(w.since)
 	}
 	return w.total
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }
