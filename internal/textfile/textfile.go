@@ -12,6 +12,8 @@ import (
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/treecast/treecast/internal/syserr"
 )
 
 const (
@@ -45,10 +47,7 @@ func fileError(path string, err error) error {
 	if mistake, ok := errors.AsType[*Mistake](err); ok {
 		return &Mistake{Path: path, Line: mistake.Line, Err: mistake.Err}
 	}
-	if pathErr, ok := errors.AsType[*os.PathError](err); ok {
-		err = pathErr.Err // its own message would show the path raw
-	}
-	return &Mistake{Path: path, Err: err}
+	return &Mistake{Path: path, Err: syserr.Cause(err)}
 }
 
 // Decode turns UTF-8 or UTF-16, with or without a byte-order mark, into UTF-8

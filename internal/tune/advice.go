@@ -3,6 +3,8 @@ package tune
 import (
 	"fmt"
 	"time"
+
+	"github.com/treecast/treecast/internal/units"
 )
 
 const (
@@ -57,7 +59,7 @@ func (s side) clipAdvice(wanted int64, why string) string {
 		return ""
 	}
 	return fmt.Sprintf("the %s's %s allows a buffer of %s, not the %s %s; on the %s run: sysctl -w %s=%d",
-		s.name, s.socketName, sizeText(s.socket), sizeText(wanted), why, s.name, s.socketName, lifted)
+		s.name, s.socketName, units.Size(s.socket), units.Size(wanted), why, s.name, s.socketName, lifted)
 }
 
 func (s side) windowAdvice(rate float64, rtt time.Duration, streams int) string {
@@ -68,9 +70,9 @@ func (s side) windowAdvice(rate float64, rtt time.Duration, streams int) string 
 	var effect string
 	switch all := perStream * float64(streams); {
 	case rate >= nearCap*all:
-		effect = "caps this link at about " + rateText(max(all, rate))
+		effect = "caps this link at about " + units.Rate(max(all, rate))
 	case rate > perStream:
-		effect = "caps one stream at about " + rateText(perStream) + ", so several are needed"
+		effect = "caps one stream at about " + units.Rate(perStream) + ", so several are needed"
 	default:
 		return ""
 	}
@@ -80,20 +82,5 @@ func (s side) windowAdvice(rate float64, rtt time.Duration, streams int) string 
 		lifted *= 2
 	}
 	return fmt.Sprintf("the %s's %s of %s %s; on the %s run: sysctl -w %s='%s %d'",
-		s.name, s.windowName, sizeText(s.window), effect, s.name, s.windowName, s.windowLow, lifted)
-}
-
-func sizeText(size int64) string {
-	if size < 1<<20 {
-		return fmt.Sprintf("%.4g KiB", float64(size)/(1<<10))
-	}
-	return fmt.Sprintf("%.4g MiB", float64(size)/(1<<20))
-}
-
-func rateText(rate float64) string {
-	megabits := rate * 8 / 1e6
-	if megabits < 999.5 {
-		return fmt.Sprintf("%.3g Mbit/s", megabits)
-	}
-	return fmt.Sprintf("%.3g Gbit/s", megabits/1000)
+		s.name, s.windowName, units.Size(s.window), effect, s.name, s.windowName, s.windowLow, lifted)
 }

@@ -2,11 +2,12 @@ package tune
 
 import (
 	"encoding/json"
-	"errors"
 	"io"
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/treecast/treecast/internal/atomicfile"
 )
 
 const (
@@ -65,17 +66,12 @@ func writeLinks(path string, links map[pair]Link) error {
 		l := links[hosts]
 		stored.Links = append(stored.Links, storedLink{hosts.from, hosts.to, l.Streams, l.Rate, l.RTT, l.Seen.UTC()})
 	}
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	temp, err := os.CreateTemp(dir, ".links-*")
+	data, err := json.Marshal(stored)
 	if err != nil {
 		return err
 	}
-	defer os.Remove(temp.Name())
-	if err := errors.Join(json.NewEncoder(temp).Encode(stored), temp.Close()); err != nil {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	return os.Rename(temp.Name(), path)
+	return atomicfile.ReplaceUnsynced(path, append(data, '\n'), 0o600)
 }
