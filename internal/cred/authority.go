@@ -14,13 +14,15 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/treecast/treecast/internal/atomicfile"
 )
 
 // The files of an authority's folder.
 const (
 	keyFile     = "authority.key"
 	certFile    = "authority.pem"
-	ledgerFile  = "issued.json"
+	issuedFile  = "issued.json"
 	revokedFile = "revoked.pem"
 	lockFile    = ".lock"
 )
@@ -79,18 +81,18 @@ func Init(dir string) (*Authority, error) {
 	}
 	// Whoever creates the key wins a race. The certificate comes last, so an
 	// authority that opens is whole.
-	if err := writeAtomic(a.file(keyFile), key, 0o600, false); errors.Is(err, fs.ErrExist) {
+	if err := atomicfile.Create(a.file(keyFile), key, 0o600); errors.Is(err, fs.ErrExist) {
 		return nil, occupied(dir, keyFile)
 	} else if err != nil {
 		return nil, err
 	}
-	if err := a.writeLedger(nil); err != nil {
+	if err := a.writeIssued(nil); err != nil {
 		return nil, err
 	}
 	if err := a.writeCRL(big.NewInt(1), nil); err != nil {
 		return nil, err
 	}
-	if err := writeAtomic(a.file(certFile), encodePEM(pemCertificate, a.cert.Raw), 0o644, false); err != nil {
+	if err := atomicfile.Create(a.file(certFile), encodePEM(pemCertificate, a.cert.Raw), 0o644); err != nil {
 		return nil, err
 	}
 	return a, nil
@@ -106,7 +108,7 @@ func prepareFolder(dir string) error {
 	}
 	for _, entry := range entries {
 		switch entry.Name() {
-		case keyFile, certFile, ledgerFile, revokedFile:
+		case keyFile, certFile, issuedFile, revokedFile:
 			return occupied(dir, entry.Name())
 		}
 	}
@@ -127,7 +129,7 @@ func OpenAuthority(dir string) (*Authority, error) {
 	public, _, certErr := readBundle(a.file(certFile))
 	private, keyInfo, keyErr := readBundle(a.file(keyFile))
 	if errors.Is(certErr, fs.ErrNotExist) && errors.Is(keyErr, fs.ErrNotExist) {
-		return nil, refuse(fs.ErrNotExist, "there is no authority in %q; make one with: treecast init %s", dir, shellWord(dir))
+		return nil, refuse(fs.ErrNotExist, "there is no authority in %q; make one with: treecast init %s", dir, pathWord(dir))
 	}
 	for _, err := range []error{certErr, keyErr} {
 		if err != nil {

@@ -11,7 +11,7 @@ import (
 )
 
 func TestInitKeepsPartOfAnAuthority(t *testing.T) {
-	for _, name := range []string{keyFile, certFile, ledgerFile, revokedFile} {
+	for _, name := range []string{keyFile, certFile, issuedFile, revokedFile} {
 		dir := t.TempDir()
 		succeed(t, os.WriteFile(filepath.Join(dir, name), []byte("old"), 0o600))
 		wantError(t, errorOf(Init(dir)), fs.ErrExist, name)
@@ -54,8 +54,8 @@ func TestDamagedAuthority(t *testing.T) {
 	}{
 		{keyFile, must(os.ReadFile(other.file(keyFile))), "not one authority's"},
 		{certFile, nil, certFile},
-		{ledgerFile, []byte("{"), "backup"},
-		{ledgerFile, []byte(`{"version":2,"issued":{}}`), "newer treecast"},
+		{issuedFile, []byte("{"), "backup"},
+		{issuedFile, []byte(`{"version":2,"issued":{}}`), "newer treecast"},
 		{revokedFile, must(os.ReadFile(other.file(revokedFile))), "not signed"},
 	} {
 		a := must(Init(t.TempDir()))
@@ -101,7 +101,7 @@ func TestRevoke(t *testing.T) {
 	now := time.Now()
 
 	informed := revoke("00:"+strings.ToUpper(lost[0].Identity().Serial), 1)
-	wantError(t, errorOf(informed.Verify(lost[0].chain, now)), ErrRevoked, `"laptop"`)
+	wantError(t, errorOf(informed.Verify(lost[0].chain, now)), nil, `"laptop" (serial `)
 	succeed(t, errorOf(informed.Verify(lost[1].chain, now)))
 	succeed(t, errorOf(node.Verify(lost[0].chain, now)))
 
@@ -110,11 +110,11 @@ func TestRevoke(t *testing.T) {
 	renewed := issued(a, Client, "laptop", oneDay)
 	succeed(t, errorOf(informed.Verify(renewed.chain, now)))
 	for _, c := range lost {
-		wantError(t, errorOf(renewed.Verify(c.chain, now)), ErrRevoked, "revoked")
-		wantError(t, must(c.WithRevocations(a.file(revokedFile))).Check(now), ErrRevoked, "revoked")
+		wantError(t, errorOf(renewed.Verify(c.chain, now)), nil, "revoked")
+		wantError(t, must(c.WithRevocations(a.file(revokedFile))).Check(now), nil, "revoked")
 	}
 
-	for name, want := range map[string]string{"nobody": ledgerFile, "": ledgerFile, "gpu01": `"gpu*" covers it`} {
+	for name, want := range map[string]string{"nobody": issuedFile, "": issuedFile, "gpu01": `"gpu*" covers it`} {
 		_, _, err := a.Revoke(name)
 		wantError(t, err, nil, want)
 	}

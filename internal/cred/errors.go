@@ -1,20 +1,8 @@
 package cred
 
-import (
-	"errors"
-	"fmt"
-)
+import "fmt"
 
-// The reasons for which a credential is refused, for errors.Is.
-var (
-	ErrForeign = errors.New("credential is from another authority")
-	ErrExpired = errors.New("credential is expired or not yet valid")
-	ErrRevoked = errors.New("credential is revoked")
-	ErrNoRole  = errors.New("credential lacks a role or a name")
-)
-
-// refusal wraps a reason without repeating its text. The message names the
-// credential instead of saying "yours", because both ends display it.
+// refusal wraps a reason without repeating its text.
 type refusal struct {
 	reason  error
 	message string

@@ -1,16 +1,15 @@
 package cred
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"strconv"
 	"strings"
 	"syscall"
-	"unicode"
+
+	"github.com/treecast/treecast/internal/atomicfile"
+	"github.com/treecast/treecast/internal/safetext"
 )
 
 // maxFileSize leaves room for a large site's revocation list.
@@ -45,7 +44,7 @@ func checkPrivate(path string, mode fs.FileMode, ownedByRoot bool) error {
 	}
 	if mode&forbidden != 0 {
 		return fmt.Errorf("%q holds a private key but is open to other users (mode %04o); run: chmod 600 %s",
-			path, uint32(mode.Perm()), shellWord(path))
+			path, uint32(mode.Perm()), pathWord(path))
 	}
 	return nil
 }
@@ -55,56 +54,19 @@ func ownedByRoot(info fs.FileInfo) bool {
 	return ok && stat.Uid == 0
 }
 
-// shellWord makes a path safe to paste into a shell and to print.
-func shellWord(path string) string {
+// pathWord writes a path as an argument that no command takes for a flag.
+func pathWord(path string) string {
 	if strings.HasPrefix(path, "-") {
 		path = "./" + path
 	}
-	if !strings.ContainsFunc(path, func(r rune) bool { return !isAlphanumeric(r) && !strings.ContainsRune("/._-", r) }) {
-		return path
-	}
-	if strings.ContainsFunc(path, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		escaped := strconv.Quote(path)
-		return "$'" + strings.ReplaceAll(escaped[1:len(escaped)-1], "'", `\'`) + "'"
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+	return safetext.ShellWord(path)
 }
 
 // WriteFile stores a credential atomically, readable by its owner alone.
 // Unless replace is set, an existing file is kept and the error is fs.ErrExist.
 func WriteFile(path string, pem []byte, replace bool) error {
-	return writeAtomic(path, pem, 0o600, replace)
-}
-
-func writeAtomic(path string, data []byte, mode fs.FileMode, replace bool) error {
-	dir := filepath.Dir(path)
-	temp, err := os.CreateTemp(dir, ".treecast-*")
-	if err != nil {
-		return writeError(path, err)
-	}
-	defer os.Remove(temp.Name())
-	_, err = temp.Write(data)
-	if err := errors.Join(err, temp.Chmod(mode), temp.Sync(), temp.Close()); err != nil {
-		return writeError(path, err)
-	}
-	publish := os.Link // fails where Rename would overwrite
 	if replace {
-		publish = os.Rename
+		return atomicfile.Replace(path, pem, 0o600)
 	}
-	if err := publish(temp.Name(), path); err != nil {
-		return writeError(path, err)
-	}
-	if folder, err := os.Open(dir); err == nil {
-		_ = folder.Sync() // some file systems cannot sync a folder
-		_ = folder.Close()
-	}
-	return nil
-}
-
-// writeError names the user's path in place of the temporary one.
-func writeError(path string, err error) error {
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		err = errno
-	}
-	return fmt.Errorf("cannot write %q: %w", path, err)
+	return atomicfile.Create(path, pem, 0o600)
 }

@@ -46,7 +46,7 @@ func TestFirstReleaseStillLoads(t *testing.T) {
 
 		a := must(OpenAuthority(filepath.Join(dir, "authority")))
 		for _, informed := range []*Credential{client, must(node.WithRevocations(a.file(revokedFile)))} {
-			wantError(t, errorOf(informed.Verify(lost.chain, now)), ErrRevoked, "lost")
+			wantError(t, errorOf(informed.Verify(lost.chain, now)), nil, `"lost" (serial `)
 		}
 		succeed(t, errorOf(node.Verify(issued(a, Client, "new", oneDay).chain, now)))
 		if count, _, err := a.Revoke("ops"); count != 1 || err != nil {

@@ -5,6 +5,7 @@ package cred
 import (
 	"crypto/sha256"
 	"crypto/x509"
+	"fmt"
 	"math/big"
 	"path"
 	"slices"
@@ -70,8 +71,7 @@ func (id Identity) Covers(name string) bool {
 func identify(cert *x509.Certificate) (Identity, error) {
 	name := nameOf(cert)
 	if name == "" || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		return Identity{}, refuse(ErrNoRole,
-			"credential %q has no usable name; have it issued with a printable common name (CN) or a DNS name", name)
+		return Identity{}, fmt.Errorf("credential %q has no usable name; have it issued with a printable common name (CN) or a DNS name", name)
 	}
 	isNode := slices.Contains(cert.Subject.OrganizationalUnit, Node.unit())
 	isClient := slices.Contains(cert.Subject.OrganizationalUnit, Client.unit())
@@ -80,8 +80,7 @@ func identify(cert *x509.Certificate) (Identity, error) {
 		if isNode {
 			problem = "both roles"
 		}
-		return Identity{}, refuse(ErrNoRole,
-			"credential %q has %s; have it issued with exactly one of OU=%s and OU=%s in its subject",
+		return Identity{}, fmt.Errorf("credential %q has %s; have it issued with exactly one of OU=%s and OU=%s in its subject",
 			name, problem, Node.unit(), Client.unit())
 	}
 	role := Client

@@ -18,7 +18,7 @@ const maxNameLength = 253 // that of a host name
 // Issue makes a credential that lasts for validity, or until the authority
 // expires. A negative validity gives one that has already expired.
 func (a *Authority) Issue(role Role, name string, validity time.Duration) (pem []byte, err error) {
-	if err := checkName(role, name); err != nil {
+	if err := CheckName(role, name); err != nil {
 		return nil, err
 	}
 	if validity == 0 {
@@ -26,7 +26,7 @@ func (a *Authority) Issue(role Role, name string, validity time.Duration) (pem [
 	}
 	now := time.Now()
 	if now.After(a.cert.NotAfter) {
-		return nil, refuse(ErrExpired, "the authority expired on %s; make a new one with treecast init", day(a.cert.NotAfter))
+		return nil, fmt.Errorf("the authority expired on %s; make a new one with treecast init", day(a.cert.NotAfter))
 	}
 	key, err := newKey()
 	if err != nil {
@@ -53,7 +53,7 @@ func (a *Authority) Issue(role Role, name string, validity time.Duration) (pem [
 	}
 	err = a.withRecords(func(issued []issue, crl *x509.RevocationList) error {
 		pem = append(pem, encodePEM(pemCRL, crl.Raw)...)
-		return a.writeLedger(append(issued, issue{serialText(cert.SerialNumber), name, role, cert.NotAfter}))
+		return a.writeIssued(append(issued, issue{serialText(cert.SerialNumber), name, role, cert.NotAfter}))
 	})
 	if err != nil {
 		return nil, err
@@ -61,7 +61,8 @@ func (a *Authority) Issue(role Role, name string, validity time.Duration) (pem [
 	return pem, nil
 }
 
-func checkName(role Role, name string) error {
+// CheckName refuses a role, or a name for that role, that Issue would refuse.
+func CheckName(role Role, name string) error {
 	switch {
 	case role != Node && role != Client:
 		return fmt.Errorf("unknown role %q; use %s or %s", role, Node, Client)

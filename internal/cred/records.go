@@ -10,12 +10,14 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/treecast/treecast/internal/atomicfile"
 )
 
-const ledgerVersion = 1
+const issuedVersion = 1
 
-// ledger lists all that an authority has issued, so it can be revoked by name.
-type ledger struct {
+// issuedList holds all that an authority has issued, so it can be revoked by name.
+type issuedList struct {
 	Version int     `json:"version"`
 	Issued  []issue `json:"issued"`
 }
@@ -27,7 +29,7 @@ type issue struct {
 	NotAfter time.Time `json:"not_after"`
 }
 
-// withRecords calls update with the ledger and the CRL, while no other
+// withRecords calls update with what was issued and the CRL, while no other
 // goroutine or process can change them.
 func (a *Authority) withRecords(update func([]issue, *x509.RevocationList) error) error {
 	lock, err := os.OpenFile(a.file(lockFile), os.O_RDWR|os.O_CREATE, 0o600)
@@ -38,7 +40,7 @@ func (a *Authority) withRecords(update func([]issue, *x509.RevocationList) error
 	if err := unix.Flock(int(lock.Fd()), unix.LOCK_EX); err != nil {
 		return fmt.Errorf("lock the authority in %q: %w", a.dir, err)
 	}
-	issued, err := a.readLedger()
+	issued, err := a.readIssued()
 	if err != nil {
 		return err
 	}
@@ -49,28 +51,28 @@ func (a *Authority) withRecords(update func([]issue, *x509.RevocationList) error
 	return update(issued, crl)
 }
 
-func (a *Authority) readLedger() ([]issue, error) {
-	path := a.file(ledgerFile)
-	var l ledger
+func (a *Authority) readIssued() ([]issue, error) {
+	path := a.file(issuedFile)
+	var list issuedList
 	data, _, err := readFile(path)
 	if err == nil {
-		err = json.Unmarshal(data, &l)
+		err = json.Unmarshal(data, &list)
 	}
-	if l.Version > ledgerVersion {
-		return nil, fmt.Errorf("%q was written by a newer treecast (format %d); upgrade this one", path, l.Version)
+	if list.Version > issuedVersion {
+		return nil, fmt.Errorf("%q was written by a newer treecast (format %d); upgrade this one", path, list.Version)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot read %q; restore it from a backup: %w", path, err)
 	}
-	return l.Issued, nil
+	return list.Issued, nil
 }
 
-func (a *Authority) writeLedger(issued []issue) error {
-	data, err := json.MarshalIndent(ledger{ledgerVersion, issued}, "", "  ")
+func (a *Authority) writeIssued(issued []issue) error {
+	data, err := json.MarshalIndent(issuedList{issuedVersion, issued}, "", "  ")
 	if err != nil {
-		return fmt.Errorf("encode %s: %w", ledgerFile, err)
+		return fmt.Errorf("encode %s: %w", issuedFile, err)
 	}
-	return writeAtomic(a.file(ledgerFile), append(data, '\n'), 0o600, true)
+	return atomicfile.Replace(a.file(issuedFile), append(data, '\n'), 0o600)
 }
 
 func (a *Authority) readCRL() (*x509.RevocationList, error) {
@@ -99,5 +101,5 @@ func (a *Authority) writeCRL(number *big.Int, entries []x509.RevocationListEntry
 	if err != nil {
 		return fmt.Errorf("sign revocation list: %w", err)
 	}
-	return writeAtomic(a.file(revokedFile), encodePEM(pemCRL, der), 0o644, true)
+	return atomicfile.Replace(a.file(revokedFile), encodePEM(pemCRL, der), 0o644)
 }

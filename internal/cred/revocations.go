@@ -100,7 +100,7 @@ func (r revocations) check(path []*x509.Certificate) error {
 	for i, issuer := range path[1:] {
 		serial := serialText(path[i].SerialNumber)
 		if when, found := r[issuedSerial{fingerprint(issuer), serial}]; found {
-			return refuse(ErrRevoked, "%s (serial %s) was revoked on %s; get a new credential with treecast issue",
+			return fmt.Errorf("%s (serial %s) was revoked on %s; get a new credential with treecast issue",
 				describe(path, i), serial, day(when))
 		}
 	}

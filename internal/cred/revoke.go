@@ -40,12 +40,12 @@ func (a *Authority) Revoke(nameOrSerial string) (count int, crlPath string, err 
 func findSerials(issued []issue, nameOrSerial string) (serials []*big.Int, err error) {
 	// openssl prints serials in upper case, padded, and sometimes with colons.
 	asSerial := strings.TrimLeft(strings.ReplaceAll(nameOrSerial, ":", ""), "0")
-	hint := "see " + ledgerFile + " in the authority's folder"
+	hint := "see " + issuedFile + " in the authority's folder"
 	for _, record := range issued {
 		if strings.EqualFold(record.Name, nameOrSerial) || strings.EqualFold(record.Serial, asSerial) {
 			serial, ok := new(big.Int).SetString(record.Serial, 16)
 			if !ok {
-				return nil, fmt.Errorf("%s has a damaged serial, %q; restore it from a backup", ledgerFile, record.Serial)
+				return nil, fmt.Errorf("%s has a damaged serial, %q; restore it from a backup", issuedFile, record.Serial)
 			}
 			serials = append(serials, serial)
 		} else if (Identity{Name: record.Name, Role: record.Role}).Covers(nameOrSerial) {

@@ -102,8 +102,8 @@ func TestSiteNamesAndRoles(t *testing.T) {
 		`"" has no usable name`:        root.host("", key, "treecast-node"),
 		`"a\nb" has no usable name`:    root.host("a\nb", key, "treecast-node"),
 	} {
-		wantError(t, errorOf(host.credential(root)), ErrNoRole, want)
-		wantError(t, errorOf(c.Verify([]*x509.Certificate{host.cert}, time.Now())), ErrNoRole, want)
+		wantError(t, errorOf(host.credential(root)), nil, want)
+		wantError(t, errorOf(c.Verify([]*x509.Certificate{host.cert}, time.Now())), nil, want)
 	}
 }
 
@@ -115,7 +115,7 @@ func TestOnlyTheGivenAuthoritiesVouch(t *testing.T) {
 	succeed(t, c.Check(time.Now()))
 	for _, issuer := range []siteCert{theirs, node, siteCert{}.authority("ours")} {
 		chain := []*x509.Certificate{issuer.host("c", must(newKey()), "treecast-client").cert, issuer.cert, root.cert}
-		wantError(t, errorOf(c.Verify(chain, time.Now())), ErrForeign, `"c"`)
+		wantError(t, errorOf(c.Verify(chain, time.Now())), nil, "authority")
 	}
 }
 
@@ -126,7 +126,7 @@ func TestSiteRevocationsInDER(t *testing.T) {
 	c := must(kept.host("n", key, "treecast-node").credential(kept, root))
 	c = must(c.WithRevocations(tempFile(t, append(root.revoke(lost), kept.revoke(host)...))))
 	succeed(t, c.Check(time.Now()))
-	wantError(t, errorOf(c.Verify([]*x509.Certificate{host.cert}, time.Now())), ErrRevoked, `credential "host"`)
+	wantError(t, errorOf(c.Verify([]*x509.Certificate{host.cert}, time.Now())), nil, `credential "host" (serial `)
 	orphan := []*x509.Certificate{lost.host("orphan", key, "treecast-node").cert, lost.cert}
-	wantError(t, errorOf(c.Verify(orphan, time.Now())), ErrRevoked, `authority "lost"`)
+	wantError(t, errorOf(c.Verify(orphan, time.Now())), nil, `authority "lost" of credential "orphan" (serial `)
 }

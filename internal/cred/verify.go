@@ -14,6 +14,7 @@ const (
 )
 
 // Verify judges a peer's chain, leaf first. Host names are not checked.
+// An error names the credential, never "yours", because both ends display it.
 func (c *Credential) Verify(chain []*x509.Certificate, now time.Time) (Identity, error) {
 	if err := checkChainLength(len(chain)); err != nil {
 		return Identity{}, err
@@ -32,10 +33,10 @@ func (c *Credential) Verify(chain []*x509.Certificate, now time.Time) (Identity,
 
 func checkChainLength(n int) error {
 	if n == 0 {
-		return refuse(ErrForeign, "no credential was shown; get one with treecast issue")
+		return errors.New("no credential was shown; get one with treecast issue")
 	}
 	if n > maxChain {
-		return refuse(ErrForeign, "a credential has a chain of %d certificates; the limit is %d", n, maxChain)
+		return fmt.Errorf("a credential has a chain of %d certificates; the limit is %d", n, maxChain)
 	}
 	return nil
 }
@@ -46,8 +47,7 @@ func (c *Credential) explain(chain []*x509.Certificate, now time.Time, cause err
 	name := nameOf(chain[0])
 	paths, err := c.trust.pathsAtAnyTime(chain)
 	if errors.As(err, new(x509.UnknownAuthorityError)) {
-		return refuse(ErrForeign,
-			"credential %q is from another authority (%q, not %q); both ends need credentials from the same one",
+		return fmt.Errorf("credential %q is from another authority (%q, not %q); both ends need credentials from the same one",
 			name, chain[0].Issuer.CommonName, nameOf(c.path[len(c.path)-1]))
 	}
 	if err != nil {
@@ -55,7 +55,7 @@ func (c *Credential) explain(chain []*x509.Certificate, now time.Time, cause err
 	} else if err := checkDates(paths[0], now); err != nil {
 		return err
 	}
-	return refuse(ErrForeign, "credential %q is not valid under this authority: %q", name, cause)
+	return fmt.Errorf("credential %q is not valid under this authority: %q", name, cause.Error())
 }
 
 // Check reports whether peers would refuse this credential now.
@@ -68,12 +68,12 @@ func (c *Credential) Check(now time.Time) error {
 func checkDates(path []*x509.Certificate, now time.Time) error {
 	for i, cert := range slices.Backward(path) {
 		if now.After(cert.NotAfter) {
-			return refuse(ErrExpired, "%s", expiryMessage(path, i, now))
+			return errors.New(expiryMessage(path, i, now))
 		}
 	}
 	for i, cert := range path {
 		if now.Before(cert.NotBefore) {
-			return refuse(ErrExpired, "%s is not valid until %s, and it was checked at %s; correct the hosts' clocks",
+			return fmt.Errorf("%s is not valid until %s, and it was checked at %s; correct the hosts' clocks",
 				describe(path, i), cert.NotBefore.UTC().Format(time.RFC3339), now.UTC().Format(time.RFC3339))
 		}
 	}

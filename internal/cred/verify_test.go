@@ -18,22 +18,21 @@ func TestVerify(t *testing.T) {
 	}
 
 	for _, tc := range []struct {
-		chain  []*x509.Certificate
-		at     time.Time
-		reason error
-		text   string
+		chain []*x509.Certificate
+		at    time.Time
+		text  string
 	}{
-		{nil, now, ErrForeign, "no credential"},
-		{slices.Repeat(client.chain, maxChain+1), now, ErrForeign, "limit"},
-		{issued(other, Node, "n", oneDay).path, now, ErrForeign, `"n" is from another authority`},
-		{issued(other, Node, "n", -oneDay).chain, now, ErrForeign, "another authority"},
-		{issued(a, Node, "n", -400*oneDay).chain, now, ErrExpired,
+		{nil, now, "no credential"},
+		{slices.Repeat(client.chain, maxChain+1), now, "limit"},
+		{issued(other, Node, "n", oneDay).path, now, `"n" is from another authority`},
+		{issued(other, Node, "n", -oneDay).chain, now, "another authority"},
+		{issued(a, Node, "n", -400*oneDay).chain, now,
 			`credential "n" expired on ` + day(now.Add(-400*oneDay)) + "; renew it with treecast issue"},
-		{client.chain, now.Add(-2 * time.Hour), ErrExpired, "clocks"},
-		{client.chain, now.AddDate(21, 0, 0), ErrExpired, "treecast init"},
-		{[]*x509.Certificate{a.cert}, now, ErrNoRole, "no role"},
+		{client.chain, now.Add(-2 * time.Hour), "clocks"},
+		{client.chain, now.AddDate(21, 0, 0), "treecast init"},
+		{[]*x509.Certificate{a.cert}, now, "no role"},
 	} {
-		wantError(t, errorOf(node.Verify(tc.chain, tc.at)), tc.reason, tc.text)
+		wantError(t, errorOf(node.Verify(tc.chain, tc.at)), nil, tc.text)
 	}
 }
 
@@ -78,5 +77,5 @@ func TestVerifySignedRefusals(t *testing.T) {
 	} {
 		wantError(t, errorOf(node.VerifySigned(tc.purpose, tc.signed, now)), nil, tc.text)
 	}
-	wantError(t, errorOf(node.VerifySigned("job", s, now.Add(2*oneDay))), ErrExpired, "expired")
+	wantError(t, errorOf(node.VerifySigned("job", s, now.Add(2*oneDay))), nil, "expired")
 }

@@ -2,9 +2,7 @@ package cli
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"time"
 
@@ -44,6 +42,9 @@ a pattern, such as gpu*, which serves every host whose name fits.`,
 }
 
 func runIssue(cmd *cobra.Command, o *issueOptions, name string) error {
+	if err := cred.CheckName(cred.Role(o.role), name); err != nil {
+		return usagef("%w", err)
+	}
 	authority, err := cred.OpenAuthority(o.authority)
 	if err != nil {
 		return err
@@ -53,9 +54,7 @@ func runIssue(cmd *cobra.Command, o *issueOptions, name string) error {
 		return fmt.Errorf("%s exists; replace it with --renew, or choose another file", safetext.Name(o.out))
 	}
 	pem, err := authority.Issue(cred.Role(o.role), name, cmp.Or(o.valid, cred.DefaultValidity))
-	if _, onDisk := errors.AsType[*fs.PathError](err); err != nil && !onDisk {
-		return usagef("%w", err)
-	} else if err != nil {
+	if err != nil {
 		return err
 	}
 	credential, err := cred.Parse(pem)
@@ -76,9 +75,9 @@ const timeLayout = "2006-01-02 15:04"
 func (o *issueOptions) nextStep() string {
 	switch {
 	case cred.Role(o.role) == cred.Client:
-		return "Next, send with it, or name it in TREECAST_IDENTITY:\n  treecast send --identity " + shellWord(o.out) + " SOURCE HOST:"
+		return "Next, send with it, or name it in TREECAST_IDENTITY:\n  treecast send --identity " + safetext.ShellWord(o.out) + " SOURCE HOST:"
 	case o.renew:
 		return "Next, copy it over the node's old one, and send treecast serve a SIGHUP."
 	}
-	return "Next, copy it to the node, keeping it private, and run there:\n  treecast serve --identity " + shellWord(o.out) + " --root DIR"
+	return "Next, copy it to the node, keeping it private, and run there:\n  treecast serve --identity " + safetext.ShellWord(o.out) + " --root DIR"
 }
