@@ -12,10 +12,7 @@ import (
 	"github.com/treecast/treecast/internal/textfile"
 )
 
-var (
-	commentPattern = regexp.MustCompile(`(^|[\s\pZ])#.*`)
-	portLikePath   = regexp.MustCompile(`^(\d{1,5}|\[[\d,-]+\])($|[:+,])`)
-)
+var commentPattern = regexp.MustCompile(`(^|[\s\pZ])#.*`)
 
 // ReadList reads a file of destinations, one a line: the forms of Parse, hosts
 // without a path, which get defaultPath, and globus-url-copy's multicast URLs.
@@ -83,12 +80,8 @@ func parseLine(line, defaultPath string) ([]Place, error) {
 	if ip, err := netip.ParseAddr(line); err == nil && ip.Is6() {
 		return nil, fmt.Errorf("an IPv6 address goes in brackets: [%s]", line)
 	}
-	if match := portLikePath.FindStringSubmatch(path); match != nil {
-		return nil, fmt.Errorf("%s could be a port or a path; write %s://%s:%s for the port, or %s:./%s for the path",
-			match[1], scheme, route, match[1], route, path)
-	}
 	if !hasPath {
-		path = defaultPath
+		return parseRoute(route, defaultPath, Options{})
 	}
-	return parseRoute(route, path, Options{})
+	return parseSCP(route, path)
 }

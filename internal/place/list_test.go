@@ -26,6 +26,7 @@ var goodLists = map[string][]string{
 	"head + a, b : data/\u00a0\u200b\n@site=eu":                    {"head+a:data/", "head+b:data/", "@site=eu:default/"},
 	"[n:9000]\n[::1]\ntreecast://m:9000\nk:2024/":                  {"[n:9000]:default/", "[::1]:default/", "[m:9000]:default/", "k:2024/"},
 	"\xff\xfea\x00\r\x00\n\x00b\x00":                               {"a:default/", "b:default/"},
+	"[n:9000]:2024\nm:./2024":                                      {"[n:9000]:2024", "m:./2024"},
 	"ftp://a:5000/f?P=4\nb":                                        {"treecast://a:5000/f?P=4", "b:default/"},
 	"a\ngsiftp://b:5000/home/f?cc=1;P=4;tcpbs=10M;local_write=n\n": {
 		"treecast://a/~/default/?local_write=y", "treecast://b:5000/home/f?cc=1;P=4;tcpbs=10485760;local_write=n",
@@ -52,6 +53,12 @@ func TestReadList(t *testing.T) {
 	} {
 		_, err := readList(t, text)
 		wantError(t, text, err, want)
+	}
+}
+
+func TestDefaultPathIsNeverAPort(t *testing.T) {
+	if got, err := parseList("hosts", "a", "9000"); err != nil || got[0].Path != "9000" {
+		t.Errorf("got %v, %v", got, err)
 	}
 }
 

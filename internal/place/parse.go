@@ -3,6 +3,7 @@ package place
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -37,7 +38,34 @@ func parse(arg string) ([]Place, error) {
 	case !found:
 		return nil, errors.New("a remote place needs a colon after the host, as in node1:data/")
 	}
-	return parseRoute(route, path, Options{})
+	return parseSCP(route, path)
+}
+
+// portLikePath matches a path that starts as a port or a range of ports would,
+// and gives that port and the sign after it.
+var portLikePath = regexp.MustCompile(`^(\d{1,5}|\[[\d,-]+\])($|[:+,])`)
+
+// parseSCP reads the two halves of route:path. It refuses node1:9000, which
+// other programs read as a port, rather than write a file named 9000.
+func parseSCP(route, path string) ([]Place, error) {
+	places, err := parseRoute(route, path, Options{})
+	if err != nil || !places[len(places)-1].pathReadsAsPort() {
+		return places, err
+	}
+	match := portLikePath.FindStringSubmatch(path)
+	port, rest := match[1], match[2]
+	switch rest {
+	case ":":
+		rest = "/~/PATH"
+	case "+", ",":
+		rest += "HOST/~/PATH"
+	}
+	return nil, fmt.Errorf("%s could be a port or a path; write %s://%s:%s for the port, or %s:./%s for the path",
+		port, scheme, route, port+rest, route, path)
+}
+
+func (p Place) pathReadsAsPort() bool {
+	return p.Selector == nil && p.Host.Port == 0 && portLikePath.MatchString(p.Path)
 }
 
 // ParseNode reads routes that have no path, so a colon may start a port:

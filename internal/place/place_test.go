@@ -6,7 +6,7 @@ import (
 )
 
 func TestStringKeepsTheUsualForms(t *testing.T) {
-	for _, arg := range []string{"head+w1:数据/", "[n:9000]:data/", "treecast://n:9000/srv/", "@site=eu:", "treecast://n/~/d?cc=2;P=4"} {
+	for _, arg := range []string{"head+w1:数据/", "[n:9000]:data/", "treecast://n:9000/srv/", "@site=eu:", "treecast://n/~/9000", "treecast://n/~/d?cc=2;P=4"} {
 		if got := mustParse(t, arg)[0].String(); got != arg {
 			t.Errorf("%s is written %s", arg, got)
 		}

@@ -117,15 +117,23 @@ func (r Rule) replacePrefix(given string) (string, error) {
 		return given, nil
 	}
 	replaced := path.Join(r.Path, rest)
-	if replaced != "/" && (strings.HasSuffix(given, "/") || strings.HasSuffix(given, "/.")) {
+	if replaced != "/" && meansContents(given) {
 		replaced += "/"
 	}
 	return replaced, nil
 }
 
-// elements splits a path into its names, after "/" if it is absolute.
+// meansContents reports whether a path stands for what is in a folder, as one
+// that ends in a slash does.
+func meansContents(p string) bool {
+	_, last := path.Split(p)
+	return last == "" || last == "." || last == ".." || p == "~"
+}
+
+// elements splits a path into its names, after "/" if it is absolute. A leading
+// "~" is no name: it stands for where relative paths start.
 func elements(p string) []string {
-	names := slices.DeleteFunc(strings.Split(p, "/"), func(name string) bool { return name == "" || name == "." })
+	names := slices.DeleteFunc(strings.Split(strings.TrimPrefix(p+"/", "~/"), "/"), func(name string) bool { return name == "" || name == "." })
 	if path.IsAbs(p) {
 		return slices.Insert(names, 0, "/")
 	}
