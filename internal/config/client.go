@@ -12,7 +12,11 @@ import (
 	"github.com/treecast/treecast/internal/place"
 )
 
-const defaultTransport = "auto"
+const (
+	defaultTransport = "auto"
+	defaultWait      = 30 * time.Second
+	waitNotGiven     = -1 // since zero is a value of its own
+)
 
 // Client is the client's files merged, with defaults filled in and paths
 // absolute. configs/client.toml explains each key.
@@ -20,7 +24,7 @@ type Client struct {
 	Identity, Revoked string
 	Cluster           []place.Host
 	Transport         string
-	Wait              time.Duration
+	Wait              time.Duration // 0 gives up on a lost node at once
 	Names             []place.Rule
 }
 
@@ -37,7 +41,7 @@ func ClientPaths() []string {
 // LoadClient reads those of the files that exist. The first value of a key
 // wins, and the names of all files are kept in order.
 func LoadClient(paths ...string) (Client, error) {
-	var client Client
+	client := Client{Wait: waitNotGiven}
 	for _, path := range paths {
 		err := load(path, client.fillFrom)
 		// Service accounts often have /dev/null for a home.
@@ -46,7 +50,9 @@ func LoadClient(paths ...string) (Client, error) {
 		}
 	}
 	client.Transport = cmp.Or(client.Transport, defaultTransport)
-	client.Wait = cmp.Or(client.Wait, 30*time.Second)
+	if client.Wait == waitNotGiven {
+		client.Wait = defaultWait
+	}
 	return client, nil
 }
 
@@ -57,7 +63,9 @@ func (c *Client) fillFrom(t *table) {
 		c.Cluster = cluster
 	}
 	c.Transport = cmp.Or(c.Transport, readTransport(t))
-	c.Wait = cmp.Or(c.Wait, t.duration("wait"))
+	if wait, given := t.optionalDuration("wait"); given && c.Wait == waitNotGiven {
+		c.Wait = wait
+	}
 	c.Names = append(c.Names, readNames(t.sections("names"))...)
 }
 

@@ -30,6 +30,24 @@ func TestLoadClientMergesFiles(t *testing.T) {
 	}
 }
 
+func TestWaitMayBeZero(t *testing.T) {
+	for _, c := range []struct {
+		user, system string
+		want         time.Duration
+	}{
+		{"", "", 30 * time.Second},
+		{"wait = '0s'", "", 0},
+		{"", "wait = '0'", 0},
+		{"wait = '0s'", "wait = '1m'", 0},
+		{"wait = '1m'", "wait = '0s'", time.Minute},
+		{"wait = ''", "wait = '1m'", time.Minute},
+	} {
+		if got, err := LoadClient(save(t, c.user), save(t, c.system)); got.Wait != c.want || err != nil {
+			t.Errorf("%q over %q = %v, %v; want %v", c.user, c.system, got.Wait, err, c.want)
+		}
+	}
+}
+
 func TestClientPaths(t *testing.T) {
 	t.Setenv("XDG_CONFIG_HOME", "")
 	t.Setenv("HOME", "/home/u")

@@ -1,5 +1,6 @@
 // Package config reads the TOML files of nodes and clients. A value that is
-// absent, zero or empty takes its default, and a mistake names file and line.
+// absent, zero or empty takes its default, except a client's wait of zero. A
+// mistake names file and line.
 package config
 
 import (

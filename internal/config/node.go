@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -37,9 +36,15 @@ type Node struct {
 
 // Log says how a node logs.
 type Log struct {
-	Format string // text or json
-	Level  string // debug, info, warn or error
+	Format string // one of LogFormats
+	Level  string // one of LogLevels
 }
+
+// The words that a Log may hold.
+var (
+	LogFormats = []string{"text", "json"}
+	LogLevels  = []string{"debug", "info", "warn", "error"}
+)
 
 // Limits bound what a node takes on.
 type Limits struct {
@@ -69,9 +74,9 @@ func readNode(t *table) Node {
 		Identity:        t.file("identity"),
 		Revoked:         t.file("revoked"),
 		Name:            t.checkedText("name", place.CheckName),
-		Listen:          cmp.Or(t.checkedText("listen", checkListenAddress), ":"+strconv.Itoa(place.DefaultPort)),
-		Advertise:       t.checkedText("advertise", checkOneHost),
-		Metrics:         t.checkedText("metrics", checkListenAddress),
+		Listen:          cmp.Or(t.checkedText("listen", CheckListenAddress), ":"+strconv.Itoa(place.DefaultPort)),
+		Advertise:       t.checkedText("advertise", CheckOneHost),
+		Metrics:         t.checkedText("metrics", CheckListenAddress),
 		Roots:           list(t, "roots", t.doc.resolve),
 		ReadOnlyRoots:   list(t, "read_only_roots", t.doc.resolve),
 		StateDir:        t.file("state_dir"),
@@ -101,11 +106,18 @@ func readNode(t *table) Node {
 	return node
 }
 
+// notLabels are settings that would silently do nothing if they strayed under
+// [labels]. Never add to the list: a file may have a label of that name already.
+var notLabels = []string{
+	"advertise", "allow_no_encrypt", "fanout", "forward", "forward_networks", "heads", "identity",
+	"join", "keep_owners", "keep_setuid", "listen", "metrics", "name", "read_back", "read_only_roots",
+	"revoked", "roots", "staging_expiry", "state_dir", "transport",
+}
+
 func readLabels(t *table) map[string]string {
 	labels := map[string]string{}
 	for _, key := range t.keys() {
-		// Taken for a label, a setting such as "revoked" would silently do nothing.
-		if slices.Contains(t.doc.top.known, key) {
+		if slices.Contains(notLabels, key) {
 			t.fail(key, errBelongsAtTop)
 		}
 		var value textOrInteger
@@ -121,8 +133,8 @@ func readLabels(t *table) map[string]string {
 func readLog(t *table) Log {
 	defer t.refuseUnknownKeys()
 	return Log{
-		Format: cmp.Or(t.choice("format", "text", "json"), "text"),
-		Level:  cmp.Or(t.choice("level", "debug", "info", "warn", "error"), "info"),
+		Format: cmp.Or(t.choice("format", LogFormats...), "text"),
+		Level:  cmp.Or(t.choice("level", LogLevels...), "info"),
 	}
 }
 
@@ -135,34 +147,4 @@ func readLimits(t *table) Limits {
 		ManifestSize:  cmp.Or(t.size("manifest_size"), 512<<20),
 		HandshakeTime: cmp.Or(t.duration("handshake_time"), 10*time.Second),
 	}
-}
-
-func checkListenAddress(address string) error {
-	host, port, splitErr := net.SplitHostPort(address)
-	if _, err := strconv.ParseUint(port, 10, 16); err != nil || splitErr != nil {
-		return fmt.Errorf(`%q is not an address with a port; write it like ":9000" or "10.0.0.5:9000"`, address)
-	}
-	if host == "" {
-		return nil
-	}
-	return place.CheckName(host)
-}
-
-func checkOneHost(address string) error {
-	hosts, err := place.ParseHosts(address)
-	if len(hosts) > 1 {
-		return fmt.Errorf("%q names %d hosts; give one", address, len(hosts))
-	}
-	return err
-}
-
-func parseNetwork(text string) (netip.Prefix, error) {
-	if ip, err := netip.ParseAddr(text); err == nil {
-		return ip.Prefix(ip.BitLen())
-	}
-	network, err := netip.ParsePrefix(text)
-	if err != nil {
-		return network, fmt.Errorf("%q is not a network; write it like 10.0.0.0/8 or fd00::/8", text)
-	}
-	return network.Masked(), nil
 }

@@ -67,6 +67,17 @@ func TestZeroMeansDefault(t *testing.T) {
 	}
 }
 
+func TestANewSettingLeavesLabelsAlone(t *testing.T) {
+	var node Node
+	err := parse("f.toml", "[labels]\nzone = 'a'", func(top *table) {
+		top.text("zone")
+		node = readNode(top)
+	})
+	if err != nil || node.Labels["zone"] != "a" {
+		t.Errorf("got %v, %v", node.Labels, err)
+	}
+}
+
 func TestNodeFileMustExist(t *testing.T) {
 	if _, err := LoadNode(filepath.Join(t.TempDir(), "none")); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("got %v", err)
@@ -95,6 +106,9 @@ var mistakes = map[string]string{
 	"roots = '/a'\nread_only_roots = '/a/'":        `2: read_only_roots: "/a" is in roots too`,
 	"transport = 'quick'":                          `1: transport: unknown value "quick"; did you mean "quic"?`,
 	"listen = '7441'":                              `1: listen: "7441" is not an address with a port`,
+	"listen = ':99999'":                            `1: listen: ":99999" is not an address with a port`,
+	"advertise = 'ops@a'":                          `1: advertise: "ops@a" names a user`,
+	"advertise = '[a:9000]'":                       `1: advertise: "[a:9000]" is not a plain address; write a:9000`,
 	"advertise = 'a,b'":                            `1: advertise: "a,b" names 2 hosts`,
 	"join = ['n[1-999999999]']":                    `1: join: "n[1-999999999]": more hosts than the limit`,
 	"forward_networks = ['10/8']":                  `1: forward_networks: "10/8" is not a network`,

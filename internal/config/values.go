@@ -41,9 +41,14 @@ func (t *table) size(key string) int64 {
 }
 
 func (t *table) duration(key string) time.Duration {
+	d, _ := t.optionalDuration(key)
+	return d
+}
+
+func (t *table) optionalDuration(key string) (d time.Duration, given bool) {
 	var text string
 	decode(t, key, &text, `a duration in quotes, such as "30s"`)
-	return convert(t, key, text, units.ParseDuration)
+	return convert(t, key, text, units.ParseDuration), text != ""
 }
 
 func (t *table) choice(key string, choices ...string) string {
