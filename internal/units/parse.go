@@ -33,16 +33,17 @@ func ParseSize(s string) (int64, error) {
 }
 
 // ParseRate reads a rate, such as 200Mbit, 200Mbps or 25MB/s, as bytes a second.
+// Only 0 needs no unit: programs differ on whether 200M is bits or bytes.
 func ParseRate(s string) (int64, error) {
 	match := ratePattern.FindStringSubmatch(strings.TrimSpace(s))
 	if match == nil {
 		return 0, malformed(s, "rate", "200Mbit or 25MB")
 	}
 	unit, perByte := match[4], int64(8)
-	switch unit {
-	case "b":
+	switch {
+	case unit == "b", unit == "" && match[0] != "0":
 		return 0, fmt.Errorf("%q could mean bits or bytes; write it like 200Mbit or 25MB", s)
-	case "", "B", "Bps", "BPS":
+	case unit == "B", unit == "Bps", unit == "BPS":
 		perByte = 1
 	}
 	return scale(s, match[1], multiplier(match[2], match[3], unit), perByte)

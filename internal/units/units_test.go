@@ -35,10 +35,11 @@ func TestParseSize(t *testing.T) {
 
 func TestParseRate(t *testing.T) {
 	checkParser(t, ParseRate, map[string]int64{
-		"0": 0, "1000": 1000, "200Mbit": 25e6, "200mbit/s": 25e6, "200Mbps": 25e6, "191 Mbit/s": 23875000,
-		"1Gbit": 125e6, "25MB": 25e6, "25MB/s": 25e6, "25MBps": 25e6, "10M": 10 << 20, "1MiB/s": 1 << 20, "8Kibit": 1024,
+		"0": 0, "1000B": 1000, "200Mbit": 25e6, "200mbit/s": 25e6, "200Mbps": 25e6, "191 Mbit/s": 23875000,
+		"1Gbit": 125e6, "25MB": 25e6, "25MB/s": 25e6, "25MBps": 25e6, "1MiB/s": 1 << 20, "8Kibit": 1024,
 	}, map[string]string{
 		"fast": "not a rate", "5MB/h": "not a rate", "200Mb": "bits or bytes", "-1MB": "negative", "1bit": "too small", "99EB": "too large",
+		"200": "200Mbit or 25MB", "200M": "200Mbit or 25MB", "200Mi": "bits or bytes", "200M/s": "bits or bytes", "0.5": "bits or bytes",
 	})
 }
 
@@ -76,7 +77,7 @@ func FuzzParse(f *testing.F) {
 	f.Fuzz(func(t *testing.T, in string) {
 		for _, parse := range []func(string) (int64, error){ParseSize, ParseRate} {
 			if n, err := parse(in); err == nil {
-				if again, err := parse(strconv.FormatInt(n, 10)); again != n || err != nil {
+				if again, err := parse(strconv.FormatInt(n, 10) + "B"); again != n || err != nil {
 					t.Errorf("%q = %d, which reads back as %d, %v", in, n, again, err)
 				}
 			}
