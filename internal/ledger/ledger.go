@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"os"
 	"sync"
+
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/syserr"
 )
 
 const (
@@ -39,13 +42,13 @@ func (l *Ledger) Put(n int64, record []byte) error {
 	if l.spill == nil {
 		file, err := os.CreateTemp("", "treecast-hashes-")
 		if err != nil {
-			return fmt.Errorf("keeping block hashes: %w", err)
+			return spillError("keep", err)
 		}
 		_ = os.Remove(file.Name())
 		l.spill = file
 	}
 	if _, err := l.spill.WriteAt(record, n*l.recordSize); err != nil {
-		return fmt.Errorf("keeping block hashes: %w", err)
+		return spillError("keep", err)
 	}
 	return nil
 }
@@ -59,9 +62,14 @@ func (l *Ledger) Get(n int64, record []byte) error {
 		return nil
 	}
 	if _, err := l.spill.ReadAt(record, n*l.recordSize); err != nil {
-		return fmt.Errorf("reading block hashes: %w", err)
+		return spillError("read", err)
 	}
 	return nil
+}
+
+func spillError(action string, err error) error {
+	return fmt.Errorf("cannot %s block hashes in %s: %w; set TMPDIR to a writable folder with free space",
+		action, safetext.Name(os.TempDir()), syserr.Cause(err))
 }
 
 // slot returns record n's place in memory, or nil if it belongs in the file.

@@ -2,6 +2,10 @@ package ledger
 
 import (
 	"encoding/binary"
+	"errors"
+	"io/fs"
+	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -23,5 +27,19 @@ func TestRecordsSurviveTheSpillToDisk(t *testing.T) {
 		if err := l.Get(i*recordsPerPage+i%7, record); err != nil || binary.BigEndian.Uint64(record) != uint64(i) {
 			t.Fatalf("record %d is %x, %v", i, record, err)
 		}
+	}
+}
+
+func TestAFailedSpillNamesTheFolderAndTheCure(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "absent")
+	t.Setenv("TMPDIR", dir)
+	l := New(1)
+	defer l.Close()
+	var err error
+	for page := int64(0); page <= pagesInMemory && err == nil; page++ {
+		err = l.Put(page*recordsPerPage, []byte{1})
+	}
+	if !errors.Is(err, fs.ErrNotExist) || !strings.Contains(err.Error(), " in "+dir+": ") || !strings.Contains(err.Error(), "set TMPDIR") {
+		t.Errorf("got %v", err)
 	}
 }
