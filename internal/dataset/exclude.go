@@ -1,52 +1,129 @@
 package dataset
 
 import (
+	"errors"
+	"regexp"
 	"strings"
-
-	"github.com/bmatcuk/doublestar/v4"
+	"unicode/utf8"
 
 	"github.com/treecast/treecast/internal/wire"
 )
 
-// Excludes is a list of patterns that follow rsync's rules: a leading slash
-// ties one to the top of the dataset, a trailing slash to folders, and any
-// other matches the end of a path.
+// Limits on a transfer's patterns, which every node compiles.
+const (
+	maxExcludes     = 10_000
+	maxExcludeBytes = 1 << 20
+)
+
+// Excludes is a list of patterns with the meaning that rsync gives them. Each
+// node reads them from their text, so that meaning is part of the protocol.
 type Excludes []exclude
 
 type exclude struct {
-	glob        string
 	foldersOnly bool
+	withFolder  bool           // "dir/***" takes dir too
+	elements    int            // how many at the path's end it looks at; 0 for all
+	literals    []string       // are in whatever matches, and are quick to look for
+	expression  *regexp.Regexp // reads widened text
 }
-
-// Braces are ordinary characters to rsync.
-var braces = strings.NewReplacer(`\{`, `\{`, `\}`, `\}`, "{", `\{`, "}", `\}`)
 
 // ParseExcludes checks the patterns.
 func ParseExcludes(patterns []string) (Excludes, error) {
+	size := 0
+	for _, pattern := range patterns {
+		size += len(pattern)
+	}
+	if len(patterns) > maxExcludes || size > maxExcludeBytes {
+		return nil, wire.Faultf(wire.Usage, "%d patterns to exclude, of %d bytes, are over the limit of %d patterns or %d bytes; join some with wildcards",
+			len(patterns), size, maxExcludes, maxExcludeBytes)
+	}
 	var excludes Excludes
 	for _, pattern := range patterns {
-		glob, foldersOnly := strings.CutSuffix(braces.Replace(pattern), "/")
-		glob, anchored := strings.CutPrefix(glob, "/")
-		if glob == "" || !doublestar.ValidatePattern(glob) {
-			return nil, wire.Faultf(wire.Usage, "%q is not a valid pattern to exclude", pattern)
+		e, err := parseExclude(pattern)
+		if err != nil {
+			return nil, wire.Faultf(wire.Usage, "cannot exclude %.200q: %w", pattern, err)
 		}
-		if !anchored {
-			glob = "**/" + glob
-		}
-		if strings.HasSuffix(glob, "/**") {
-			glob += "/*" // what is inside, but not the folder itself
-		}
-		excludes = append(excludes, exclude{glob, foldersOnly})
+		excludes = append(excludes, e)
 	}
 	return excludes, nil
 }
 
-// Match reports whether the path, taken from the top of the dataset, is excluded.
+func parseExclude(pattern string) (e exclude, err error) {
+	switch {
+	case strings.HasPrefix(pattern, "+ "):
+		return e, errors.New(`rules that include are not supported; name what you want as a source, or write "[+] " for a name that starts so`)
+	case pattern == "!":
+		return e, errors.New(`clearing the list is not supported; leave the earlier patterns out, or write "- !" for that name`)
+	}
+	pattern, e.foldersOnly = strings.CutSuffix(strings.TrimPrefix(pattern, "- "), "/")
+	pattern, anchored := strings.CutPrefix(pattern, "/")
+	if pattern == "" {
+		return e, errors.New("it names nothing")
+	}
+	g, err := parseGlob(pattern)
+	if err != nil {
+		return e, err
+	}
+	start := "^"
+	switch {
+	case anchored:
+	case !strings.Contains(pattern, "**"):
+		e.elements = strings.Count(pattern, "/") + 1
+	case len(g) > 1 && g[0].wildcard == anything && g[1].literal == "/":
+		g = g[2:] // a leading "**/" may stand for no folder at all
+		fallthrough
+	default:
+		start = "(?:^|/)"
+	}
+	e.withFolder, e.literals = strings.HasSuffix(pattern, "***"), g.literals()
+	e.expression, err = regexp.Compile(start + g.expression() + "$")
+	return e, err
+}
+
+// Match reports whether the path, taken from the top of the dataset, is
+// excluded. It does not ask whether a folder above the path is.
 func (x Excludes) Match(path string, folder bool) bool {
-	for _, e := range x {
-		if (folder || !e.foldersOnly) && doublestar.MatchUnvalidated(e.glob, path) {
+	for i := range x {
+		if x[i].match(path, folder) {
 			return true
 		}
 	}
 	return false
+}
+
+func (e *exclude) match(path string, folder bool) bool {
+	switch {
+	case e.foldersOnly && !folder:
+		return false
+	case e.withFolder && folder:
+		path += "/"
+	case e.elements > 0:
+		path = lastElements(path, e.elements)
+	}
+	for _, literal := range e.literals {
+		if !strings.Contains(path, literal) {
+			return false
+		}
+	}
+	return e.expression.MatchString(widen(path))
+}
+
+func lastElements(path string, count int) string {
+	slash := len(path)
+	for ; count > 0 && slash >= 0; count-- {
+		slash = strings.LastIndexByte(path[:slash], '/')
+	}
+	return path[slash+1:]
+}
+
+// widen gives each byte a character of its own: rsync matches bytes, and regexp UTF-8.
+func widen(text string) string {
+	if !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf }) {
+		return text
+	}
+	wide := make([]byte, 0, 2*len(text))
+	for _, b := range []byte(text) {
+		wide = utf8.AppendRune(wide, rune(b))
+	}
+	return string(wide)
 }
