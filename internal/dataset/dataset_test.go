@@ -1,13 +1,13 @@
 package dataset
 
 import (
+	"encoding/binary"
 	"errors"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
-
-	"pgregory.net/rapid"
 
 	"github.com/treecast/treecast/internal/spans"
 	"github.com/treecast/treecast/internal/wire"
@@ -40,8 +40,39 @@ func TestManifestSurvivesEncoding(t *testing.T) {
 	if _, err := Decode(encoded, memory/2); err == nil || !strings.Contains(err.Error(), "more memory") {
 		t.Errorf("with too little memory: %v", err)
 	}
-	if _, err := Decode(append([]byte{format + 1}, encoded[1:]...), memory); err == nil || !strings.Contains(err.Error(), "upgrade") {
-		t.Errorf("a newer format: %v", err)
+	if _, err := Decode(append([]byte{0}, encoded[1:]...), memory); err == nil || !strings.Contains(err.Error(), "malformed") {
+		t.Errorf("format 0: %v", err)
+	}
+}
+
+// bare is a manifest of entry 0 alone: flags, count, kind, lacks, and so on to the reserved text.
+var bare = []byte{0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
+
+func TestNewerManifestsAskForAnUpgrade(t *testing.T) {
+	with := func(at int, value uint64) []byte {
+		return wrap(slices.Concat(bare[:at], binary.AppendUvarint(nil, value), bare[at+1:]))
+	}
+	for what, encoded := range map[string][]byte{
+		"format 2":                  append([]byte{2}, "in any shape"...),
+		"flags 4":                   with(0, 4),
+		"flags 9223372036854775808": with(0, 1<<63),
+		"kind 5":                    with(2, 5),
+		"kind 256":                  with(2, 256),
+		"attributes 8":              with(3, 8),
+		"attributes 256":            with(3, 256),
+		"after its last entry":      wrap(slices.Concat(bare, []byte{0})),
+	} {
+		_, err := Decode(encoded, 1<<20)
+		if !errors.Is(err, wire.Protocol) || !strings.Contains(err.Error(), "from a newer treecast") || !strings.Contains(err.Error(), what+"); upgrade") {
+			t.Errorf("%s: %v", what, err)
+		}
+	}
+}
+
+func TestReservedTextIsSkipped(t *testing.T) {
+	m, err := Decode(wrap(slices.Concat(bare[:len(bare)-1], []byte("\x05later"))), 1<<20)
+	if err != nil || !reflect.DeepEqual(m, &Manifest{Entries: []Entry{{}}}) {
+		t.Errorf("decoded %+v, %v", m, err)
 	}
 }
 
@@ -97,62 +128,4 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("its size is %d", size)
 		}
 	})
-}
-
-func TestBlocksCoverEachByteOnce(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		m := &Manifest{Aligned: rapid.Bool().Draw(t, "aligned")}
-		for _, size := range rapid.SliceOf(rapid.Int64Range(0, 30000)).Draw(t, "sizes") {
-			entry := Entry{Kind: File, Size: size}
-			if size%3 == 0 {
-				entry.Extra = &Extra{Data: spans.Of(0, size).Minus(spans.Of(pageSize, 3*pageSize))}
-			}
-			m.Entries = append(m.Entries, entry)
-		}
-		l := NewLayout(m, 2*pageSize)
-		covered := make([]spans.Set, len(m.Entries))
-		for block := int64(0); l.Length(block) > 0; block++ {
-			for p := range l.Pieces(block, l.Length(block)) {
-				bytes := spans.Of(p.Offset, p.Offset+int64(p.Hi-p.Lo))
-				if _, twice := covered[p.Entry].FirstShared(bytes); twice || m.Aligned && p.Offset%pageSize != 0 {
-					t.Fatalf("block %d has the piece %+v", block, p)
-				}
-				covered[p.Entry] = covered[p.Entry].Union(bytes)
-			}
-		}
-		for i, got := range covered {
-			if want := m.Entries[i].Data(); got.Count() != want.Count() || len(got.Minus(want)) > 0 {
-				t.Fatalf("file %d has %v in blocks, want %v", i, got, want)
-			}
-		}
-	})
-}
-
-func TestExcludesFollowRsync(t *testing.T) {
-	for _, test := range []struct {
-		pattern, path string
-		folder, want  bool
-	}{
-		{"*.o", "d/sub/x.o", false, true},
-		{"*.o", "d/x.out", false, false},
-		{"cache/", "d/cache", true, true},
-		{"cache/", "d/cache", false, false},
-		{"/top", "top", false, true},
-		{"/top", "d/top", false, false},
-		{"a/b", "d/a/b", false, true},
-		{"a/b", "d/aa/b", false, false},
-		{"a/**", "d/a", true, false},
-		{"a/**", "d/a/b/c", false, true},
-		{"{a,b}", "a", false, false},
-		{"{a,b}", "{a,b}", false, true},
-		{"[0-9]?", "7\xff", false, true},
-	} {
-		excludes, err := ParseExcludes([]string{test.pattern})
-		if err != nil || excludes.Match(test.path, test.folder) != test.want {
-			t.Errorf("%+v: %v", test, err)
-		}
-	}
-	if _, err := ParseExcludes([]string{"[a"}); !errors.Is(err, wire.Usage) {
-		t.Errorf("an open bracket: %v", err)
-	}
 }

@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
 	"strings"
 
@@ -16,8 +17,8 @@ import (
 // the manifest, so no entry can lie beyond a link or outside the destination.
 func Decode(encoded []byte, memory int64) (*Manifest, error) {
 	r := reader{rest: encoded, memory: memory}
-	if version := r.number(math.MaxInt64); version > format {
-		return nil, wire.Faultf(wire.Protocol, "the manifest has format %d and this treecast reads only up to %d; upgrade it", version, format)
+	if r.known("format", format) == 0 {
+		r.fail("it has no format")
 	}
 	length := r.number(math.MaxInt64)
 	if !r.take(length, 1) {
@@ -29,7 +30,7 @@ func Decode(encoded []byte, memory int64) (*Manifest, error) {
 	}
 	r.rest = plain
 
-	flags, count := r.number(math.MaxInt64), r.number(min(length, math.MaxInt32))
+	flags, count := r.known("flags", allFlags), r.number(min(length, math.MaxInt32))
 	if !r.take(count, memoryPerEntry) {
 		return nil, r.err
 	}
@@ -38,6 +39,9 @@ func Decode(encoded []byte, memory int64) (*Manifest, error) {
 		if r.entry(&m.Entries[i], int64(i)); r.err != nil {
 			return nil, r.err
 		}
+	}
+	if len(r.rest) > 0 {
+		return nil, fromNewer("more after its last entry")
 	}
 	if err := m.check(); err != nil {
 		return nil, err
@@ -79,6 +83,18 @@ func (r *reader) number(limit int64) int64 {
 	return int64(value)
 }
 
+// known reads a number whose values above the last are left to later releases.
+func (r *reader) known(what string, last uint64) int64 {
+	if value, _ := binary.Uvarint(r.rest); value > last && r.err == nil {
+		r.err = fromNewer(fmt.Sprint(what, " ", value))
+	}
+	return r.number(math.MaxInt64)
+}
+
+func fromNewer(what string) error {
+	return wire.Faultf(wire.Protocol, "the manifest is from a newer treecast (it has %s); upgrade this one", what)
+}
+
 func (r *reader) signed() int64 {
 	value, n := binary.Varint(r.rest)
 	if n <= 0 {
@@ -101,7 +117,7 @@ func (r *reader) bytes(limit int64) []byte {
 }
 
 func (r *reader) entry(e *Entry, number int64) {
-	e.Kind, e.Lacks = Kind(r.number(int64(Omitted))), Lacks(r.number(math.MaxUint8))
+	e.Kind, e.Lacks = Kind(r.known("an entry of kind", uint64(Omitted))), Lacks(r.known("an entry that lacks attributes", uint64(NoAttributes)))
 	e.Parent = int32(number - r.number(number))
 	e.Name = string(r.bytes(MaxName))
 	e.Mode = uint16(r.number(0o7777))
@@ -121,7 +137,7 @@ func (r *reader) entry(e *Entry, number int64) {
 	if e.Extra != nil {
 		r.take(1, memoryPerExtra)
 	}
-	r.bytes(math.MaxInt32)
+	r.bytes(math.MaxInt32) // reserved
 }
 
 func (r *reader) ranges(count, size int64) spans.Set {

@@ -15,12 +15,16 @@ import (
 //	Symlink:  text:target
 //	HardLink: u:entry
 //
-// Readers skip the reserved text, which leaves room for more attributes.
+// Readers skip the reserved text, which leaves room for what an older release may
+// ignore; entry 0's can speak of the whole dataset. Any other addition makes
+// them ask for an upgrade: a format, flag, kind or bit of lacks that they do
+// not know, or bytes after the last entry.
 const format = 1
 
 const (
 	flagSingle = 1 << iota
 	flagAligned
+	allFlags = flagSingle | flagAligned
 )
 
 // Limits on a manifest, besides the memory that a node allows it.

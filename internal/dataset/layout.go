@@ -21,6 +21,7 @@ func ChooseBlockSize(size int64) int {
 
 // Layout maps blocks to files. The files' data, without holes, is strung
 // together in manifest order and cut into blocks, so small files share one.
+// Each end works it out for itself, so it is part of the manifest's format.
 type Layout struct {
 	BlockSize int
 	Size      int64 // of the string
