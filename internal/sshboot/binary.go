@@ -52,7 +52,8 @@ func setting(info *debug.BuildInfo, key string) string {
 }
 
 // identify names a build by its length and the linker's ID, which covers its
-// contents. Only a build that was stripped of that ID is read whole.
+// contents. Only a build that was stripped of that ID is read whole. A client
+// and a binary of another release must arrive at the same name.
 func identify(file *os.File) (build string, size int64, err error) {
 	info, err := file.Stat()
 	if err != nil {
@@ -100,7 +101,7 @@ func release() string {
 	return ""
 }
 
-// Identify writes the line by which a client knows this program: its build and release.
+// Identify writes the line by which a client knows this program.
 func Identify(out io.Writer) error {
 	path, err := os.Executable()
 	if err != nil {
@@ -113,7 +114,7 @@ func Identify(out io.Writer) error {
 	defer file.Close()
 	build, _, err := identify(file)
 	if err == nil {
-		_, err = fmt.Fprintf(out, "build=%s release=%s\n", build, release())
+		_, err = fmt.Fprintln(out, identity(build, release()))
 	}
 	return err
 }

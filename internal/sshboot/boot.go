@@ -60,10 +60,14 @@ func (f *Fleet) boot(ctx context.Context, l *login, system string) error {
 			said, err = l.upload(b)
 		}
 	}
-	if err == nil && said != "starting" {
+	if err != nil {
+		return err
+	}
+	identity, starting := strings.CutPrefix(said, "starting ")
+	if !starting {
 		return wire.Faultf(wire.Protocol, "the host's shell answered %.80q", said)
 	}
-	return err
+	return checkIdentity(identity)
 }
 
 func (l *login) upload(b *binary) (said string, err error) {

@@ -5,12 +5,13 @@
 	say() { printf '\ntreecast-boot: %s\n' "$*"; }
 	fail() { echo "$*" >&2; exit 1; }
 	is_wanted() {
-		case " $("$1" ssh-relay --identify </dev/null 2>/dev/null) " in
+		identity=$("$1" ssh-relay --identify </dev/null 2>/dev/null)
+		case " $identity " in
 		*" $wanted "*) ;;
 		*) return 1 ;;
 		esac
 	}
-	start() { say starting; exec "$1" ssh-relay; }
+	start() { say "starting $identity"; exec "$1" ssh-relay; }
 
 	say "logged in" >&2
 	say "system $(uname -sm)"

@@ -130,14 +130,15 @@ func TestRefusesBeforeAnyLogIn(t *testing.T) {
 }
 
 func TestHostsFailAlone(t *testing.T) {
-	s := newSite(t, "good", "foreign", "closed", "full", "nologin", "w")
+	s := newSite(t, "good", "foreign", "closed", "full", "nologin", "newer", "w")
+	s.write("newer/bin/treecast", "#!/bin/sh\n'"+s.program+"' \"$@\" | sed s/channel=1/channel=2/\n")
 	s.write("foreign/bin/uname", "#!/bin/sh\necho Darwin arm64\n")
 	s.configure("closed", fmt.Sprint("Port ", freePort(t)))
 	s.write("full/.cache", "a file in the folder's way")
 	s.write("nologin.profile", "echo This account is closed.; exit 1")
 	data := s.dataset("data")
 
-	report, err := s.trySend(treecast.FromPaths(data), "good,foreign,closed,full,nologin:", "stranger-to-sshd@good+w:", "good+closed:")
+	report, err := s.trySend(treecast.FromPaths(data), "good,foreign,closed,full,nologin,newer:", "stranger-to-sshd@good+w:", "good+closed:")
 	if !errors.Is(err, treecast.ErrPartial) {
 		t.Errorf("got %v, want a partial delivery", err)
 	}
@@ -148,6 +149,7 @@ func TestHostsFailAlone(t *testing.T) {
 		"closed":                  {"ssh failed", "Connection refused"},
 		"full":                    {"mkdir", "XDG_CACHE_HOME"},
 		"nologin":                 {"This account is closed."},
+		"newer":                   {"newer treecast", "upgrade"},
 		"stranger-to-sshd@good+w": {"hop stranger-to-sshd@good", "Permission denied"},
 		"good+closed":             {"ssh failed", "refused"},
 	}

@@ -21,6 +21,8 @@ import (
 
 type setup struct {
 	Credential []byte `cbor:"1,keyasint"`
+	// Version is the one that the client chose from the relay's identity.
+	Version int `cbor:"2,keyasint"`
 }
 
 type listening struct {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/safetext"
 )
 
 // askTime bounds a call of ssh that logs in nowhere.
@@ -68,14 +69,14 @@ func parseCommand(line string) (command, error) {
 
 // to returns the arguments that address the host, with options before them.
 func (c command) to(host place.Host, options ...string) []string {
-	argv := slices.Concat([]string(c), options)
+	options = slices.Clip(options)
 	if host.User != "" {
-		argv = append(argv, "-l", host.User)
+		options = append(options, "-l", host.User)
 	}
 	if host.Port != 0 {
-		argv = append(argv, "-p", strconv.Itoa(host.Port))
+		options = append(options, "-p", strconv.Itoa(host.Port))
 	}
-	return append(argv, "--", host.Name)
+	return append(c.with(options...), "--", host.Name)
 }
 
 // through returns the command for hosts behind a head whose connection is
@@ -85,16 +86,7 @@ func (c command) through(head place.Host, socket string) command {
 	var options []string
 	if socket != "" {
 		// Were the socket gone, ssh would try the head's name from here.
-		options = []string{"-S", escapeTokens(socket), "-o", "ProxyCommand=false"}
-	}
-	// The head's connection has already taken the user's jump.
-	c = slices.Clone(c)
-	if i := slices.IndexFunc(c, func(word string) bool { return strings.HasPrefix(word, "-J") }); i > 0 {
-		end := i + 1
-		if c[i] == "-J" {
-			end = min(i+2, len(c))
-		}
-		c = slices.Delete(c, i, end)
+		options = []string{"-S", escapeTokens(socket), "-o", "ControlMaster=no", "-o", "ProxyCommand=false"}
 	}
 	const target = "[%h]:%p"
 	proxy := c.to(head, append(options, "-W", target)...)
@@ -102,9 +94,9 @@ func (c command) through(head place.Host, socket string) command {
 		if word != target {
 			word = escapeTokens(word)
 		}
-		proxy[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		proxy[i] = safetext.ShellQuote(word)
 	}
-	return append(c, "-o", "ProxyCommand="+strings.Join(proxy, " "))
+	return c.with("-o", "ProxyCommand="+strings.Join(proxy, " "), "-o", "ProxyUseFdpass=no")
 }
 
 func escapeTokens(s string) string { return strings.ReplaceAll(s, "%", "%%") }

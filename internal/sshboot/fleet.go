@@ -3,8 +3,8 @@
 // Each host gets one log-in (host.go, login.go). A script there finds or
 // receives this program and becomes it (boot.go, boot.sh). The relay (serve.go)
 // takes its credential from ssh's input and lives as long as that stays open
-// (channel.go). The client then looks for an address at which the relay
-// answers, and failing that goes through ssh (reach.go).
+// (channel.go, version.go). The client then looks for an address at which the
+// relay answers, and failing that goes through ssh (reach.go).
 package sshboot
 
 import (
@@ -16,7 +16,6 @@ import (
 	"os/exec"
 	"slices"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -34,8 +33,6 @@ const (
 	// maxUploads is low because they share one link, and hosts that share a
 	// home need only the first.
 	maxUploads = 4
-	// validity outlasts any transfer; the keys end with the processes.
-	validity = 365 * 24 * time.Hour
 )
 
 // Config says how to start relays.
@@ -45,6 +42,9 @@ type Config struct {
 	// Binaries lists executables; a host gets the first that suits its system.
 	Binaries  []string
 	Transport wire.Transport
+	// LoggedIn, if set, is called once, by Start on its caller's goroutine, when
+	// every log-in has succeeded or failed. Until then ssh may prompt on the terminal.
+	LoggedIn func()
 }
 
 // Fleet is the relays of one transfer.
@@ -55,6 +55,7 @@ type Fleet struct {
 	ssh       command
 	binaries  []*binary
 	transport wire.Transport
+	loggedIn  func()
 	authority *cred.Authority
 	hosts     []*host // each after its head
 	sockets   string  // the folder of the heads' shared connections
@@ -69,7 +70,7 @@ type Fleet struct {
 // New checks the configuration and makes the transfer's authority. The caller
 // must Close the fleet.
 func New(c Config) (f *Fleet, err error) {
-	f = &Fleet{transport: c.Transport, logIns: semaphore.NewWeighted(maxLogIns), uploads: semaphore.NewWeighted(maxUploads),
+	f = &Fleet{transport: c.Transport, loggedIn: c.LoggedIn, logIns: semaphore.NewWeighted(maxLogIns), uploads: semaphore.NewWeighted(maxUploads),
 		servers: map[string]*semaphore.Weighted{}, byAddr: map[string]*host{}}
 	if f.ssh, err = parseCommand(cmp.Or(c.Command, "ssh")); err != nil {
 		return nil, wire.Faultf(wire.Usage, "cannot use the ssh command %q: %w", c.Command, err)
@@ -80,7 +81,7 @@ func New(c Config) (f *Fleet, err error) {
 	if f.authority, err = cred.NewAuthority(); err != nil {
 		return nil, err
 	}
-	pem, err := f.authority.Issue(cred.Client, "ssh", validity)
+	pem, err := f.authority.Issue(cred.Client, "ssh", cred.DefaultValidity)
 	if err != nil {
 		return nil, err
 	}
@@ -110,9 +111,13 @@ func (f *Fleet) Start(ctx context.Context, places []place.Place) ([]wire.Route, 
 			return nil, fmt.Errorf("cannot make a folder for ssh's sockets: %w", err)
 		}
 	}
-	var starts sync.WaitGroup
+	var starts, mayPrompt sync.WaitGroup
+	mayPrompt.Add(len(f.hosts))
 	for _, h := range f.hosts {
-		starts.Go(func() { f.start(ctx, h) })
+		starts.Go(func() { f.start(ctx, h, sync.OnceFunc(mayPrompt.Done)) })
+	}
+	if mayPrompt.Wait(); f.loggedIn != nil {
+		f.loggedIn()
 	}
 	starts.Wait()
 	routes := make([]wire.Route, len(ends))

@@ -50,9 +50,11 @@ func (h *host) name() string {
 	return fmt.Sprintf("%.40s-%.6x", plain, sha256.Sum256([]byte(h.label)))
 }
 
-// start leaves the host with a route, to its relay or to its fault.
-func (f *Fleet) start(ctx context.Context, h *host) {
+// start leaves the host with a route, to its relay or to its fault. It calls
+// pastPrompts when ssh has got in or has gone.
+func (f *Fleet) start(ctx context.Context, h *host, pastPrompts func()) {
 	defer close(h.settled)
+	defer pastPrompts()
 	if h.head != nil {
 		if <-h.head.settled; h.head.fault != nil {
 			h.fault = overlay.HopFault(h.head.String(), h.head.fault)
@@ -60,7 +62,7 @@ func (f *Fleet) start(ctx context.Context, h *host) {
 			return
 		}
 	}
-	at, err := f.launch(ctx, h)
+	at, err := f.launch(ctx, h, pastPrompts)
 	if err == nil {
 		h.channel.spawn(func() { h.channel.serve(f.connectOnward) })
 		f.setRoute(h, f.findRoute(ctx, h, at))
@@ -73,16 +75,17 @@ func (f *Fleet) start(ctx context.Context, h *host) {
 }
 
 // launch starts the host's relay.
-func (f *Fleet) launch(ctx context.Context, h *host) (*listening, error) {
+func (f *Fleet) launch(ctx context.Context, h *host, pastPrompts func()) (*listening, error) {
 	system, err := f.logIn(ctx, h)
 	if err != nil {
 		return nil, err
 	}
+	pastPrompts()
 	defer context.AfterFunc(ctx, func() { h.login.end(0) })()
 	if err := f.boot(ctx, h.login, system); err != nil {
 		return nil, err
 	}
-	pem, err := f.authority.Issue(cred.Node, h.name(), validity)
+	pem, err := f.authority.Issue(cred.Node, h.name(), cred.DefaultValidity)
 	if err != nil {
 		return nil, wire.FaultOf(err, wire.Other)
 	}
@@ -101,7 +104,7 @@ func setUp(relay *channel, credential []byte) (*listening, error) {
 		return nil, err
 	}
 	defer stream.Close()
-	if err := wire.Write(stream, &setup{Credential: credential}); err != nil {
+	if err := wire.Write(stream, &setup{Credential: credential, Version: channelVersion}); err != nil {
 		return nil, err
 	}
 	at, err := receive[listening](stream)

@@ -94,6 +94,9 @@ func serve(ctx context.Context, pipes io.ReadWriteCloser) error {
 }
 
 func newNode(given *setup, arrival netip.Addr, client *channel) (*relay.Node, error) {
+	if err := given.checkVersion(); err != nil {
+		return nil, err
+	}
 	credential, err := cred.Parse(given.Credential)
 	if err != nil {
 		return nil, err

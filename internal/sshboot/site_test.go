@@ -43,6 +43,7 @@ type site struct {
 	*testing.T
 	dir, program string
 	command      string // for --ssh-command
+	port         int
 }
 
 // The host's name arrives in a variable, and each log-in leaves its process ID.
@@ -90,11 +91,11 @@ func newSite(t *testing.T, hosts ...string) *site {
 		s.must(os.MkdirAll("/run/sshd", 0o755)) // only root's sshd wants it
 	}
 	s.must(exec.Command("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", s.path("key")).Run())
-	port := freePort(t)
+	s.port = freePort(t)
 	s.write("known_hosts", "* "+s.read("key.pub"))
 	s.write("login", logInScript)
-	s.write("sshd_config", fmt.Sprintf(serverConfig, s.dir, port))
-	s.write(configName, fmt.Sprintf(clientConfig, s.dir, port))
+	s.write("sshd_config", fmt.Sprintf(serverConfig, s.dir, s.port))
+	s.write(configName, fmt.Sprintf(clientConfig, s.dir, s.port))
 	for _, host := range hosts {
 		s.configure(host, "SetEnv SITE_HOST="+host)
 	}

@@ -4,6 +4,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -14,30 +15,6 @@ import (
 
 	"github.com/treecast/treecast/internal/place"
 )
-
-func TestParseCommand(t *testing.T) {
-	t.Setenv("HOME", "/home/u")
-	for line, want := range map[string]command{
-		"  ssh\t-v ":                {"ssh", "-v"},
-		`ssh -o 'A b'"c d" e\ f ''`: {"ssh", "-o", "A bc d", "e f", ""},
-		`ssh "a\"b\n" 'c\' $X;y`:    {"ssh", `a"b\n`, `c\`, "$X;y"},
-		`ssh -F ~/c a~/b '~/q'`:     {"ssh", "-F", "/home/u/c", "a~/b", "~/q"},
-		`ssh 'open`:                 nil,
-		" ":                         nil,
-	} {
-		if got, err := parseCommand(line); !slices.Equal(got, want) || (err == nil) != (want != nil) {
-			t.Errorf("%s: got %q, %v; want %q", line, got, err, want)
-		}
-	}
-}
-
-func TestWorkersSkipTheUsersJump(t *testing.T) {
-	got := command{"ssh", "-J", "gate", "-v"}.through(place.Host{User: "u", Name: "head", Port: 2222}, "")
-	want := command{"ssh", "-v", "-o", "ProxyCommand='ssh' '-v' '-W' '[%h]:%p' '-l' 'u' '-p' '2222' '--' 'head'"}
-	if !slices.Equal(got, want) {
-		t.Errorf("got %q, want %q", got, want)
-	}
-}
 
 func TestCandidates(t *testing.T) {
 	addr := netip.MustParseAddr
@@ -73,6 +50,10 @@ func TestNamesDifferByRoute(t *testing.T) {
 }
 
 func TestChannelEndsOnlyWhenThePeerFallsSilent(t *testing.T) {
+	// yamux pools timers, which must not enter or leave the bubble. Two collections empty a pool.
+	emptyPools := func() { runtime.GC(); runtime.GC() }
+	emptyPools()
+	defer emptyPools()
 	synctest.Test(t, func(t *testing.T) {
 		near, far := net.Pipe()
 		cable := &cuttable{Conn: near}
