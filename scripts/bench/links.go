@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/treecast/treecast/internal/lab"
@@ -68,13 +69,21 @@ func lossyPeers(ctx context.Context, t *trial) error {
 	return nil
 }
 
+// handChosen is what a user who knew the link might try: few streams with large
+// buffers, many with small ones, and blocks on either side of the default.
+var handChosen = []string{
+	"--streams 1", "--streams 4", "--streams 16",
+	"--streams 1 --buffer 4MiB", "--streams 4 --buffer 1MiB", "--streams 16 --buffer 256KiB",
+	"--streams 4 --block-size 32KiB", "--streams 4 --block-size 1MiB",
+}
+
 func tuning(ctx context.Context, t *trial) error {
 	roundTrips := []time.Duration{4 * time.Millisecond, 15 * time.Millisecond, 75 * time.Millisecond}
 	return together(ctx, roundTrips, func(ctx context.Context, roundTrip time.Duration) error {
 		c := t.longLink(roundTrip, 0, 400*mib)
 		best := hangLimit
-		for _, streams := range []string{"1", "4", "16"} {
-			o, err := t.race(ctx, c, treecast("--streams", streams), rules{})
+		for _, flags := range handChosen {
+			o, err := t.race(ctx, c, treecast(strings.Fields(flags)...), rules{})
 			if err != nil {
 				return err
 			}

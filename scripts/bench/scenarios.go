@@ -53,7 +53,7 @@ var scenarios = []scenario{
 	{"unchanged", "an unchanged tree of 100,000 files, 4 nodes, 1 Gbit/s", part{12, unchanged}, part{20, unchangedPeers}},
 	{"million", "1,000,000 files, one in eight of 100 bytes and the rest empty, 2 nodes, unshaped, ulimit -n 1024", part{90, million}, part{}},
 	{"lossy", "1 node, 300 Mbit/s, 60 ms, 0.1% loss, 400 MiB", part{34, lossy}, part{21, lossyPeers}},
-	{"tuning", "1 node, 300 Mbit/s, no loss, 400 MiB, beside --streams 1, 4 and 16", part{52, tuning}, part{}},
+	{"tuning", "1 node, 300 Mbit/s, no loss, 400 MiB, beside eight choices of streams, buffer and block size", part{115, tuning}, part{}},
 	{"far-broadcast", "4 nodes, each 60 ms from the others, 200 Mbit/s, 256 MiB", part{26, farBroadcast}, part{}},
 	{"unshaped", "2 nodes, unshaped, 1 GiB", part{8, unshaped}, part{9, unshapedPeers}},
 	{"tiny", "8 nodes, 1 Gbit/s, 1 KiB", part{1, tiny}, part{}},
