@@ -2,16 +2,16 @@ package treecast
 
 import (
 	"cmp"
+	"context"
 	"errors"
-	"io/fs"
 	"os"
-	"path/filepath"
 
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/tune"
 	"github.com/treecast/treecast/internal/wire"
@@ -25,8 +25,8 @@ type ClientConfig struct {
 	Identity string
 	// Credential is the contents of such a file, used in its place.
 	Credential []byte
-	// Cluster lists members to ask about the cluster, as "a,b:9000".
-	Cluster string
+	// Cluster lists members to ask about the cluster, each as "a", "b:9000" or "c[1-3]".
+	Cluster []string
 	// Transport is "auto", "tcp" or "quic".
 	Transport string
 	// ConfigFiles, unless nil, replaces the user's and the system's client.toml.
@@ -53,12 +53,10 @@ func NewClient(c ClientConfig) (*Client, error) {
 	}
 	file, err := config.LoadClient(c.ConfigFiles...)
 	if err != nil {
-		return nil, usage(err)
+		return nil, wire.AsUsage(err)
 	}
-	if c.Cluster != "" {
-		if file.Cluster, err = place.ParseHosts(c.Cluster); err != nil {
-			return nil, usage(err)
-		}
+	if err := overrideHosts(&file.Cluster, c.Cluster); err != nil {
+		return nil, err
 	}
 	client := &Client{config: file, stateDir: cmp.Or(c.StateDir, config.DefaultStateDir())}
 	if name := cmp.Or(c.Transport, file.Transport); name != "auto" {
@@ -83,26 +81,38 @@ func (c *Client) caller() overlay.Caller {
 	return overlay.Caller{Endpoint: c.host.Endpoint, Transport: c.transport}
 }
 
-var errNoCredential = errors.New("no credential")
+// greet finds out who is at the end of the route, and hangs up.
+func (c *Client) greet(ctx context.Context, route wire.Route) (*overlay.Contact, error) {
+	contact, err := c.caller().Call(ctx, route, wire.ForJobs)
+	if err == nil {
+		_ = contact.Close()
+	}
+	return contact, err
+}
 
-// loadCredential takes the first of: the bytes, the path given, the
-// environment's, the configuration file's, and the default.
-func loadCredential(pem []byte, given, configured, revoked string) (credential *cred.Credential, err error) {
-	path := cmp.Or(given, os.Getenv("TREECAST_IDENTITY"), configured)
-	switch {
-	case pem != nil:
-		credential, err = cred.Parse(pem)
-	case path != "":
-		credential, err = cred.Load(path)
-	default:
-		folder, _ := os.UserConfigDir()
-		path = filepath.Join(folder, "treecast", "identity.pem")
-		if credential, err = cred.Load(path); errors.Is(err, fs.ErrNotExist) {
-			return nil, usagef("%w: name one with --identity or TREECAST_IDENTITY, or put it at %s; treecast issue makes one", errNoCredential, path)
+// overrideHosts replaces the hosts with those in the lists, if there are any.
+func overrideHosts(hosts *[]place.Host, lists []string) error {
+	if len(lists) > 0 {
+		*hosts = nil
+	}
+	for _, list := range lists {
+		parsed, err := place.ParseHosts(list)
+		if err != nil {
+			return wire.AsUsage(err)
 		}
+		*hosts = append(*hosts, parsed...)
 	}
-	if err == nil && revoked != "" {
-		credential, err = credential.WithRevocations(revoked)
+	return nil
+}
+
+// nodeRoute parses one node, for a call that needs a credential.
+func (c *Client) nodeRoute(written string) (wire.Route, error) {
+	nodes, err := place.ParseNode(written)
+	if err != nil {
+		return nil, wire.AsUsage(err)
 	}
-	return credential, usage(err)
+	if len(nodes) != 1 {
+		return nil, wire.Usagef("%s names %d nodes; name one", safetext.Name(written), len(nodes))
+	}
+	return overlay.RouteTo(nodes[0]), c.noCredential
 }

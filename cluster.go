@@ -15,9 +15,9 @@ import (
 type Node struct {
 	Name, Address string
 	Labels        map[string]string
-	// Down nodes are listed for a day.
-	Down bool
-	// Stores is false for a node that only forwards.
+	// State is "alive" or "down". A node that is down is listed for a day.
+	State string
+	// Stores is false for a node that has no root to write in.
 	Stores    bool
 	Transfers int
 	Workers   []Node
@@ -37,8 +37,11 @@ func (c *Client) Nodes(ctx context.Context) ([]Node, error) {
 
 func newNodes(members []wire.Member, headDown bool) (nodes []Node) {
 	for _, m := range members {
-		down := m.Down || headDown
-		nodes = append(nodes, Node{Name: m.Name, Address: m.Addr, Labels: m.Labels, Down: down, Stores: m.Stores,
+		down, state := m.Down || headDown, "alive"
+		if down {
+			state = "down"
+		}
+		nodes = append(nodes, Node{Name: m.Name, Address: m.Addr, Labels: m.Labels, State: state, Stores: m.Roots >= wire.Writable,
 			Transfers: m.Load, Workers: newNodes(m.Workers, down)})
 	}
 	slices.SortFunc(nodes, func(a, b Node) int { return strings.Compare(a.Name, b.Name) })
@@ -51,14 +54,13 @@ type view struct {
 	asked wire.Route
 }
 
-func (c *Client) askCluster(ctx context.Context) (v *view, err error) {
-	err = usagef("no cluster to ask; name a member with --cluster, or set cluster in client.toml")
-	for _, seed := range c.config.Cluster {
-		if v, err = c.ask(ctx, wire.Route{overlay.StopAt(seed)}); err == nil {
-			break
-		}
+func (c *Client) askCluster(ctx context.Context) (*view, error) {
+	if len(c.config.Cluster) == 0 {
+		return nil, wire.Usagef("no cluster to ask; name a member with --cluster, or set cluster in client.toml")
 	}
-	return v, err
+	return firstAnswer(ctx, len(c.config.Cluster), func(ctx context.Context, i int) (*view, error) {
+		return c.ask(ctx, wire.Route{overlay.StopAt(c.config.Cluster[i])})
+	})
 }
 
 func (c *Client) ask(ctx context.Context, route wire.Route) (*view, error) {
@@ -70,29 +72,20 @@ func (c *Client) ask(ctx context.Context, route wire.Route) (*view, error) {
 }
 
 // clusterView asks once for each request.
-func (r *request) clusterView(ctx context.Context) (_ *view, err error) {
-	if r.cluster == nil {
-		r.cluster, err = r.askCluster(ctx)
+func (r *request) clusterView(ctx context.Context) (*view, error) {
+	if r.cluster == nil && r.noCluster == nil {
+		r.cluster, r.noCluster = r.askCluster(ctx)
 	}
-	return r.cluster, err
-}
-
-func (v *view) rules() (rules []place.Rule) {
-	for _, name := range v.Names {
-		if rule := place.Rule(name); rule.Check() == nil {
-			rules = append(rules, rule)
-		}
-	}
-	return rules
+	return r.cluster, r.noCluster
 }
 
 // choose returns the members that a selector matches, those that are down too.
-// After hops, it picks from the cluster that the last hop sees.
-func (r *request) choose(ctx context.Context, p place.Place, like wire.Destination) (chosen []wire.Destination, err error) {
+// After hops other than those of --via, it picks from the cluster that the last sees.
+func (r *request) choose(ctx context.Context, p place.Place, s side, like wire.Destination) (chosen []wire.Destination, err error) {
 	var v *view
 	hops := overlay.RouteTo(p)[:len(p.Hops)]
 	switch {
-	case len(hops) > len(r.via):
+	case len(hops) > len(s.via):
 		v, err = r.ask(ctx, hops)
 		hops = nil
 	default:
@@ -102,7 +95,7 @@ func (r *request) choose(ctx context.Context, p place.Place, like wire.Destinati
 		return nil, err
 	}
 	for _, member := range overlay.Directory(v.Members.Members, v.asked) {
-		if !member.Stores || !p.Selector.Matches(member.Labels) {
+		if member.Roots < s.needs || !p.Selector.Matches(member.Labels) {
 			continue
 		}
 		d := like

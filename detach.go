@@ -34,6 +34,7 @@ func (c *Client) Detach(ctx context.Context, from string, to []string, valid tim
 	}
 	origin := r.spec.From[0].Routes[0]
 	if o.AutoRoute {
+		defer r.host.Links.Save()
 		if r.spec.Destinations, err = r.route(ctx, r.spec.Destinations, true); err != nil {
 			return Job{}, err
 		}
@@ -61,17 +62,16 @@ func (c *Client) Detach(ctx context.Context, from string, to []string, valid tim
 		return Job{}, err
 	}
 	job, err := firstJob(c.askJobs(ctx, origin, wire.JobQuery{Submit: &spec}))
-	job.Warnings = r.report.Warnings
+	job.Warnings, job.Notes = append(r.report.Warnings, job.Warnings...), r.report.Notes
 	return job, err
 }
 
 // grant lists the job's nodes by the names that they know themselves by.
 func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSpec) (*wire.Grant, error) {
-	holder, err := r.caller().Call(ctx, origin, wire.ForJobs)
+	holder, err := r.greet(ctx, origin)
 	if err != nil {
 		return nil, fmt.Errorf("source %s: %w", overlay.Label(origin), err)
 	}
-	_ = holder.Close()
 	grant := &wire.Grant{Holder: holder.Peer.Holder(), Delete: spec.Target.Delete, Name: source.ArrivalName(spec.Source.Path)}
 
 	var (
@@ -85,7 +85,7 @@ func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSp
 			mu.Lock()
 			defer mu.Unlock()
 			if err != nil {
-				r.warn(fmt.Sprintf("%s does not answer, and will fail unless it soon does: %v", overlay.Label(route), err))
+				r.warn(fmt.Sprintf("%s does not answer, and will fail unless it soon does and its own name is %q: %v", overlay.Label(route), name, err))
 			}
 			record(name)
 			return nil
@@ -118,9 +118,8 @@ func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSp
 // that is down is taken to have the name that it was given.
 func (r *request) nameOf(ctx context.Context, origin, route wire.Route) (name string, unreached error) {
 	for _, way := range []wire.Route{route, slices.Concat(origin, route)} {
-		contact, err := r.caller().Call(ctx, way, wire.ForJobs)
+		contact, err := r.greet(ctx, way)
 		if err == nil {
-			_ = contact.Close()
 			return contact.Node.Name, nil
 		}
 		unreached = cmp.Or(unreached, err)

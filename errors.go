@@ -36,15 +36,27 @@ var (
 	ErrLimit error = wire.Limit
 )
 
-// usage marks an error as the caller's mistake.
-func usage(err error) error {
-	if err == nil {
+// failures is the error of a transfer: its summary, then all that it matches besides.
+type failures struct{ causes []error }
+
+func (f *failures) Error() string   { return f.causes[0].Error() }
+func (f *failures) Unwrap() []error { return f.causes }
+
+func failure(summary *wire.Fault, partial bool, verdicts []wire.Verdict) error {
+	if summary == nil {
 		return nil
 	}
-	return wire.Faultf(wire.Usage, "%w", err)
+	causes := []error{summary}
+	if partial {
+		causes = append(causes, ErrPartial)
+	}
+	for _, v := range verdicts {
+		if v.Fault != nil {
+			causes = append(causes, v.Fault)
+		}
+	}
+	return &failures{causes}
 }
-
-func usagef(format string, args ...any) error { return wire.Faultf(wire.Usage, format, args...) }
 
 // asError keeps a nil fault from becoming an error that is not nil.
 func asError(fault *wire.Fault) error {

@@ -87,7 +87,7 @@ func ExampleFromFS() {
 	files := fstest.MapFS{"weights.bin": {Data: []byte("0123")}, "notes.tmp": {}}
 	_, err := client.Send(ctx, treecast.FromFS(files, "weights.bin", "notes.tmp"), []string{host + ":model/"}, treecast.Options{Exclude: []string{"*.tmp"}})
 	check(err)
-	listed, err := client.List(ctx, host+":model", treecast.Options{})
+	listed, err := client.List(ctx, host+":model", treecast.ListOptions{})
 	check(err)
 	for _, file := range listed {
 		fmt.Println(file.Name, file.Size)

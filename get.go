@@ -27,8 +27,9 @@ func (c *Client) Get(ctx context.Context, remote, local string, o Options) (*Rep
 	disk := &store.Disk{Place: at, Spec: r.spec.Target, Policy: store.Policy{Node: c.host.Name},
 		// The node must not bring names that were not asked for.
 		Expected: &store.Expected{Name: source.ArrivalName(r.spec.From[0].Path)}}
-	if c.stateDir != "" {
-		disk.Policy.Expiry = &store.Expiry{Notes: filepath.Join(c.stateDir, store.NotesFolder), After: config.DefaultNode().StagingExpiry}
+	if c.stateDir != "" && !o.DryRun {
+		// Apart from the notes of a node with the same state folder, which has its own expiry.
+		disk.Policy.Expiry = &store.Expiry{Notes: filepath.Join(c.stateDir, "downloads"), After: config.DefaultNode().StagingExpiry}
 		disk.Policy.Expiry.Sweep(time.Now())
 	}
 	if err := disk.Check(); err != nil {

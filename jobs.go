@@ -8,7 +8,6 @@ import (
 
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
@@ -19,19 +18,26 @@ type Job struct {
 	// Node is the node that was asked, as the calls about jobs take it.
 	Node string
 	// Role is "detached" for a job that the node runs, or else its part in a
-	// client's transfer: "source", "destination", "hop", "dry-run" or "probe".
+	// client's transfer: "source", "destination", "hop", "dry_run" or "probe".
 	Role string
 	Path string
 	// State is "running", "done", "partial", "failed" or "canceled".
-	State               string
-	Started, Ended      time.Time
-	Bytes, Moved, Files int64
+	State          string
+	Started, Ended time.Time
+	Bytes, Files   int64
+	// Moved is how far it has come: for a detached job, the bytes that its slowest
+	// destination holds; otherwise the most that the node has received or sent.
+	Moved int64
 	// Err is what [Client.Send] would have returned, once the job has ended.
 	Err error
-	// Warnings is filled in by [Client.Detach].
-	Warnings []string
-	// Destinations is filled in for a detached job that is asked for by ID.
-	Destinations []Destination
+	// The rest is as in a [Report], for a detached job that is asked for by its ID.
+	// Only [Client.Detach] has notes.
+	Destinations    []Destination
+	Unsent          []Unsent
+	UnsentFiles     int64
+	Warnings, Notes []string
+
+	over bool
 }
 
 // Jobs lists a node's running transfers and its detached jobs, oldest first. The
@@ -61,7 +67,7 @@ func (c *Client) WaitJob(ctx context.Context, node, id string) (Job, error) {
 	for pause := 20 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		job, err := c.Job(ctx, node, id)
 		switch {
-		case err == nil && job.State == string(wire.JobRunning):
+		case err == nil && !job.over:
 			heard = time.Now()
 		case errors.Is(err, ErrNotFound) && !heard.IsZero():
 			return job, wire.Faultf(wire.NotFound, "transfer %s has ended; only its own client and the node's log have its verdict", safetext.Name(id))
@@ -80,7 +86,7 @@ func (c *Client) oneJob(ctx context.Context, node string, query wire.JobQuery) (
 		return Job{}, err
 	}
 	if query.ID == "" {
-		return Job{}, usagef("a job's ID is needed")
+		return Job{}, wire.Usagef("a job's ID is needed")
 	}
 	return firstJob(c.askJobs(ctx, route, query))
 }
@@ -105,12 +111,23 @@ func (c *Client) askJobs(ctx context.Context, route wire.Route, query wire.JobQu
 	}
 	jobs := make([]Job, len(answer.Jobs))
 	for i, j := range answer.Jobs {
-		for k := range j.Verdicts {
-			j.Verdicts[k].Node = safetext.Line(j.Verdicts[k].Node)
-		}
-		jobs[i] = Job{ID: safetext.Name(j.ID), Client: safetext.Name(j.Client), Node: overlay.Written(route), Role: safetext.Name(j.Role),
-			Path: j.Path, State: safetext.Name(string(j.State)), Started: j.Started, Ended: j.Ended, Bytes: j.Bytes, Moved: j.Moved, Files: j.Files,
-			Err: failure(transfer.Result{Verdicts: j.Verdicts, Fault: j.Fault}), Destinations: newDestinations(j.Verdicts)}
+		jobs[i] = newJob(j, route)
 	}
 	return jobs, nil
+}
+
+func newJob(j wire.Job, node wire.Route) Job {
+	for i := range j.Verdicts {
+		j.Verdicts[i].Node = safetext.Line(j.Verdicts[i].Node)
+	}
+	for i := range j.Warnings {
+		j.Warnings[i] = safetext.Line(j.Warnings[i])
+	}
+	if j.Fault == nil && j.Over() && j.State != wire.JobDone {
+		j.Fault = wire.Faultf(wire.Other, "it ended as %s", j.State)
+	}
+	return Job{ID: safetext.Name(j.ID), Client: safetext.Name(j.Client), Node: overlay.Written(node), Role: safetext.Name(string(j.Role)),
+		Path: j.Path, State: safetext.Name(string(j.State)), Started: j.Started, Ended: j.Ended, Bytes: j.Bytes, Moved: j.Moved, Files: j.Files,
+		Err: failure(j.Fault, j.State == wire.JobPartial, j.Verdicts), Destinations: newDestinations(j.Verdicts),
+		Unsent: newUnsent(j.Unsent), UnsentFiles: j.UnsentFiles, Warnings: j.Warnings, over: j.Over()}
 }

@@ -21,12 +21,17 @@ type File struct {
 	Target string
 }
 
+// ListOptions adjust [Client.List], as the [Options] of the same names do a transfer.
+type ListOptions struct {
+	Via     []string
+	NoNames bool
+}
+
 // maxListed bounds what a node can make the client hold.
 const maxListed = 10_000_000
 
 // List returns a remote folder's entries by name, or the one file at that place.
-// Of the options, Via and NoNames apply.
-func (c *Client) List(ctx context.Context, remote string, o Options) ([]File, error) {
+func (c *Client) List(ctx context.Context, remote string, o ListOptions) ([]File, error) {
 	r, err := c.prepareDownload(ctx, remote, Options{Via: o.Via, NoNames: o.NoNames})
 	if err != nil {
 		return nil, err

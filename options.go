@@ -15,8 +15,8 @@ import (
 type Options struct {
 	// ToFile lists more destinations; Path is for those in it that name none.
 	ToFile, Path string
-	// Via lists hops on the way to every destination, as "a,b:9000".
-	Via string
+	// Via lists hops on the way to every destination, in order, each as "a" or "b:9000".
+	Via []string
 	// AutoRoute lets measurements choose hops among the cluster's members.
 	AutoRoute bool
 	// NoNames turns off the names that administrators define.
@@ -24,9 +24,11 @@ type Options struct {
 
 	Fanout, Trees int
 	// Wait is how long to keep trying a lost node: zero takes the default, and
-	// a negative value does not wait. When positive, nodes that have not
-	// answered yet get that long too.
+	// a negative value does not wait.
 	Wait time.Duration
+	// WaitForAll gives nodes that have not answered yet that long too. Otherwise
+	// they are tried only for as long as others are still receiving.
+	WaitForAll bool
 
 	Streams           int
 	Buffer, BlockSize int64
@@ -58,12 +60,12 @@ type SSH struct {
 	Binaries []string
 }
 
-// spec turns the options into a transfer that has no source or destination yet.
-func (c *Client) spec(o Options) (transfer.Spec, error) {
+// newSpec turns the options into a transfer that has no source or destination yet.
+func (c *Client) newSpec(o Options) (transfer.Spec, error) {
 	spec := transfer.Spec{
-		Source: wire.Source{Exclude: o.Exclude, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize), Aligned: o.Striped},
+		Source: wire.Source{Exclude: o.Exclude, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize)},
 		Target: wire.Target{Exclude: o.Exclude, Checksum: o.Checksum, Delete: o.Delete, DryRun: o.DryRun, Striped: o.Striped},
-		Shape:  wire.Shape{Fanout: o.Fanout, Trees: o.Trees, Wait: max(0, cmp.Or(o.Wait, c.config.Wait)), WaitForAll: o.Wait > 0 && !o.DryRun},
+		Shape:  wire.Shape{Fanout: o.Fanout, Trees: o.Trees, Wait: max(0, cmp.Or(o.Wait, c.config.Wait)), WaitForAll: o.WaitForAll && !o.DryRun},
 		Tuning: wire.Tuning{Transport: c.transport, Streams: o.Streams, Buffer: o.Buffer, Limit: o.Limit,
 			Compress: o.Compress, NoEncrypt: o.NoEncrypt, Congestion: o.Congestion},
 	}
@@ -77,7 +79,7 @@ func (c *Client) spec(o Options) (transfer.Spec, error) {
 		clash{o.ranged() && (o.Delete || len(o.Exclude) > 0), "--offset and --length pick from one file, so --delete and --exclude have nothing to act on"},
 		clash{quic && o.NoEncrypt, "QUIC always encrypts; --no-encrypt needs TCP"},
 		clash{quic && (o.Congestion != "" || o.Buffer != 0), "--congestion and --buffer set TCP's options, which QUIC does not have"},
-		clash{o.AutoRoute && o.Via != "", "--route auto chooses the hops, so --via cannot name them"},
+		clash{o.AutoRoute && len(o.Via) > 0, "--route auto chooses the hops, so --via cannot name them"},
 		clash{o.AutoRoute && o.SSH != nil, "--route auto needs a cluster of running nodes, which --ssh does without"},
 		clash{o.Path != "" && o.ToFile == "", "--path is for the bare hosts of --to-file; write other destinations as HOST:PATH"},
 	))
@@ -94,7 +96,7 @@ type clash struct {
 func refuse(clashes ...clash) error {
 	for _, c := range clashes {
 		if c.applies {
-			return usagef("%s", c.why)
+			return wire.Usagef("%s", c.why)
 		}
 	}
 	return nil

@@ -7,8 +7,6 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/tune"
@@ -29,12 +27,21 @@ type Link struct {
 	Advice []string
 }
 
+// ProbeOptions adjust [Client.Probe].
+type ProbeOptions struct {
+	// Time is about how long to measure; three seconds if zero.
+	Time time.Duration
+	// The rest are as in [Options].
+	Streams    int
+	Buffer     int64
+	Congestion string
+	NoEncrypt  bool
+}
+
 // Probe measures the link between two nodes, written as "host", "host:9000" or
-// "head+worker", from memory to memory. An empty from means this machine. It
-// takes about the given time, or three seconds if that is zero. Of the options,
-// Streams, Buffer, Congestion and NoEncrypt apply.
-func (c *Client) Probe(ctx context.Context, from, to string, length time.Duration, o Options) (Link, error) {
-	spec, err := c.spec(Options{Streams: o.Streams, Buffer: o.Buffer, Congestion: o.Congestion, NoEncrypt: o.NoEncrypt})
+// "head+worker", from memory to memory. An empty from means this machine.
+func (c *Client) Probe(ctx context.Context, from, to string, o ProbeOptions) (Link, error) {
+	spec, err := c.newSpec(Options{Streams: o.Streams, Buffer: o.Buffer, Congestion: o.Congestion, NoEncrypt: o.NoEncrypt})
 	if err != nil {
 		return Link{}, err
 	}
@@ -49,7 +56,7 @@ func (c *Client) Probe(ctx context.Context, from, to string, length time.Duratio
 		return Link{}, err
 	}
 	defer c.host.Links.Save()
-	m, err := transfer.Probe(ctx, c.host, sender, receiver, spec.Tuning, cmp.Or(length, 3*time.Second))
+	m, err := transfer.Probe(ctx, c.host, sender, receiver, spec.Tuning, cmp.Or(o.Time, 3*time.Second))
 	if err != nil {
 		return Link{}, err
 	}
@@ -66,16 +73,4 @@ func (c *Client) Probe(ctx context.Context, from, to string, length time.Duratio
 		link.Transport = "quic"
 	}
 	return link, nil
-}
-
-// nodeRoute parses one node, for a call that needs a credential.
-func (c *Client) nodeRoute(written string) (wire.Route, error) {
-	nodes, err := place.ParseNode(written)
-	if err != nil {
-		return nil, usage(err)
-	}
-	if len(nodes) != 1 {
-		return nil, usagef("%s names %d nodes; name one", safetext.Name(written), len(nodes))
-	}
-	return overlay.RouteTo(nodes[0]), c.noCredential
 }

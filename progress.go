@@ -40,7 +40,7 @@ func (r *request) showProgress(p transfer.Progress) {
 }
 
 // showWaiting keeps progress coming until done is called, through a step before
-// the transfer that may be long: listing, logging in, or probing.
+// the transfer that may be long: listing, starting relays, or probing.
 func (r *request) showWaiting() (done func()) {
 	if r.options.Progress == nil {
 		return func() {}

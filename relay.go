@@ -6,8 +6,8 @@ import (
 	"errors"
 	"io"
 	"maps"
-	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -17,6 +17,7 @@ import (
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/relay"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 // RelayConfig configures a [Relay]. Each field that is set overrides the key of
@@ -96,11 +97,11 @@ func (r *Relay) Reload() error {
 func (c RelayConfig) load() (node config.Node, credential *cred.Credential, err error) {
 	if node = config.DefaultNode(); c.ConfigFile != "" {
 		if node, err = config.LoadNode(c.ConfigFile); err != nil {
-			return node, nil, usage(err)
+			return node, nil, wire.AsUsage(err)
 		}
 	}
 	if err := c.override(&node); err != nil {
-		return node, nil, usage(err)
+		return node, nil, wire.AsUsage(err)
 	}
 	credential, err = loadCredential(c.Credential, c.Identity, node.Identity, node.Revoked)
 	return node, credential, err
@@ -121,44 +122,29 @@ func (c RelayConfig) override(node *config.Node) error {
 		errs = append(errs, place.CheckLabel(key, value))
 	}
 	for _, addr := range []string{c.Listen, c.Metrics} {
-		if _, port, err := net.SplitHostPort(addr); addr != "" && (err != nil || port == "") {
-			errs = append(errs, usagef("cannot listen on %q; write ADDR:PORT, or :PORT for every address", addr))
+		if addr != "" {
+			errs = append(errs, config.CheckListenAddress(addr))
 		}
 	}
 	if c.Advertise != "" {
-		_, err := place.ParseHosts(c.Advertise)
-		errs = append(errs, err)
+		errs = append(errs, config.CheckOneHost(c.Advertise))
 	}
 	return errors.Join(errs...)
 }
 
-func overrideHosts(hosts *[]place.Host, lists []string) error {
-	if len(lists) > 0 {
-		*hosts = nil
-	}
-	for _, list := range lists {
-		parsed, err := place.ParseHosts(list)
-		if err != nil {
-			return err
-		}
-		*hosts = append(*hosts, parsed...)
-	}
-	return nil
-}
-
 func newLogger(out io.Writer, c config.Log) (*zap.Logger, error) {
 	level, err := zapcore.ParseLevel(c.Level)
-	if err != nil || level > zapcore.ErrorLevel {
-		return nil, usagef("unknown log level %q; choose debug, info, warn or error", c.Level)
+	if err != nil || !slices.Contains(config.LogLevels, c.Level) {
+		return nil, wire.Usagef("unknown log level %q; choose debug, info, warn or error", c.Level)
 	}
 	layout := zap.NewProductionEncoderConfig()
-	layout.TimeKey, layout.EncodeTime, layout.EncodeDuration = "time", zapcore.ISO8601TimeEncoder, zapcore.StringDurationEncoder
+	layout.TimeKey, layout.EncodeTime, layout.EncodeDuration = "time", zapcore.TimeEncoderOfLayout("2006-01-02T15:04:05.000Z07:00"), zapcore.StringDurationEncoder
 	encoder := zapcore.NewConsoleEncoder(layout)
 	switch {
 	case c.Format == "json":
 		encoder = zapcore.NewJSONEncoder(layout)
 	case c.Format != "text":
-		return nil, usagef("unknown log format %q; choose text or json", c.Format)
+		return nil, wire.Usagef("unknown log format %q; choose text or json", c.Format)
 	}
 	if out == nil {
 		return zap.NewNop(), nil

@@ -2,11 +2,11 @@ package treecast
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/tree"
 	"github.com/treecast/treecast/internal/wire"
@@ -21,9 +21,10 @@ type Report struct {
 	Bytes, Files, Sent int64
 	Elapsed            time.Duration
 	Destinations       []Destination
-	// Unsent names files that the source could not read, and why: the first thousand.
-	Unsent   []string
-	Warnings []string
+	// UnsentFiles counts what the source could not read; Unsent lists the first thousand.
+	Unsent      []Unsent
+	UnsentFiles int64
+	Warnings    []string
 	// Notes tell how names were translated and routes chosen.
 	Notes      []string
 	Bottleneck Bottleneck
@@ -47,6 +48,9 @@ type Destination struct {
 	// DeletedPaths lists the first thousand.
 	DeletedPaths []string
 }
+
+// Unsent is a file or folder that the source could not read, by its path in the dataset.
+type Unsent struct{ Path, Reason string }
 
 // Bottleneck is what held a transfer back. It is zero if there is no telling.
 type Bottleneck struct {
@@ -79,6 +83,13 @@ func newDestinations(verdicts []wire.Verdict) (destinations []Destination) {
 	return destinations
 }
 
+func newUnsent(files []wire.Unsent) (unsent []Unsent) {
+	for _, file := range files {
+		unsent = append(unsent, Unsent{Path: file.Path, Reason: safetext.Line(file.Reason)})
+	}
+	return unsent
+}
+
 // refused reports a transfer that never started.
 func (r *request) refused(err error) (*Report, error) {
 	for _, d := range r.spec.Destinations {
@@ -94,42 +105,12 @@ func (r *request) finish(result transfer.Result) (*Report, error) {
 	report := &r.report
 	report.Striped = r.spec.Target.Striped
 	report.ID, report.Bytes, report.Files, report.Sent = result.ID.String(), result.Bytes, result.Files, result.Sent
-	report.Elapsed, report.Unsent, report.Warnings = time.Since(r.began), result.Unsent, append(report.Warnings, result.Warnings...)
+	report.Elapsed, report.Warnings = time.Since(r.began), append(report.Warnings, result.Warnings...)
+	report.Unsent, report.UnsentFiles = newUnsent(result.Unsent), result.UnsentFiles
 	report.Destinations, report.Trees, report.Bottleneck = newDestinations(result.Verdicts), newTrees(result.Trees), Bottleneck(result.Bottleneck)
 	if r.options.DryRun && result.Fault == nil {
 		result.Verdicts = slices.DeleteFunc(result.Verdicts, func(v wire.Verdict) bool { return v.Fault != nil && v.Fault.Cause == wire.Unreachable })
 	}
-	return report, failure(result)
-}
-
-// failures is the error of a transfer in which some destination failed.
-type failures struct {
-	summary string
-	causes  []error
-}
-
-func (f *failures) Error() string   { return f.summary }
-func (f *failures) Unwrap() []error { return f.causes }
-
-func failure(result transfer.Result) error {
-	failed := slices.DeleteFunc(slices.Clone(result.Verdicts), func(v wire.Verdict) bool { return v.Fault == nil })
-	if len(failed) == 0 {
-		if len(result.Verdicts) == 0 {
-			return asError(result.Fault)
-		}
-		return nil
-	}
-	f := &failures{summary: fmt.Sprintf("%s: %v", failed[0].Node, failed[0].Fault)}
-	if result.Fault != nil {
-		f.summary, f.causes = result.Fault.Error(), []error{result.Fault}
-	} else if len(result.Verdicts) > 1 {
-		f.summary = fmt.Sprintf("%d of %d destinations failed; %s", len(failed), len(result.Verdicts), f.summary)
-	}
-	if _, some := result.Delivered(); some {
-		f.causes = append(f.causes, ErrPartial)
-	}
-	for _, v := range failed {
-		f.causes = append(f.causes, v.Fault)
-	}
-	return f
+	_, some := result.Delivered()
+	return report, failure(result.Failure(), some, result.Verdicts)
 }

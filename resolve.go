@@ -1,11 +1,10 @@
 package treecast
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/place"
@@ -22,7 +21,15 @@ type resolution struct {
 	via             []place.Host
 	// download means that the destination is this machine.
 	download bool
-	cluster  *view
+	// The cluster is asked once, for one of these.
+	cluster   *view
+	noCluster error
+}
+
+// side is what the sources, or the destinations, have in common.
+type side struct {
+	via   []place.Host
+	needs wire.Roots
 }
 
 func (r *request) parse(to []string) (err error) {
@@ -36,35 +43,27 @@ func (r *request) parse(to []string) (err error) {
 	if file := r.options.ToFile; file != "" {
 		listed, err := place.ReadList(file, r.options.Path)
 		if err != nil {
-			return usage(err)
+			return wire.AsUsage(err)
 		}
 		r.places = append(r.places, listed...)
 	}
 	if len(r.places) == 0 && !r.download {
-		return usagef("there is no destination; write one as HOST:PATH")
+		return wire.Usagef("there is no destination; write one as HOST:PATH")
 	}
 	if r.from.remote != "" {
 		if r.sources, err = parsePlaces(r.from.remote); err != nil {
 			return err
 		}
 	}
-	if r.options.Via != "" {
-		r.via, err = place.ParseHosts(r.options.Via)
-	}
-	return usage(err)
+	return overrideHosts(&r.via, r.options.Via)
 }
-
-var strayPort = regexp.MustCompile(`^[0-9]{1,5}:`)
 
 func parsePlaces(written string) ([]place.Place, error) {
 	if !place.IsRemote(written) {
-		return nil, usagef("%s is not a remote place; write one as HOST:PATH", safetext.Name(written))
+		return nil, wire.Usagef("%s is not a remote place; write one as HOST:PATH", safetext.Name(written))
 	}
 	places, err := place.Parse(written)
-	if err == nil && !strings.HasPrefix(written, "treecast://") && strayPort.MatchString(places[0].Path) {
-		return nil, usagef("%s seems to give a port; write treecast://HOST:PORT/~/PATH, or HOST:./PATH if the path does start so", safetext.Name(written))
-	}
-	return places, usage(err)
+	return places, wire.AsUsage(err)
 }
 
 func isSelector(p place.Place) bool { return p.Selector != nil }
@@ -80,108 +79,69 @@ func (r *request) resolve(ctx context.Context) (err error) {
 		return err
 	}
 	// Hops lie between the client and the far end, which in a download is the source.
-	far := r.places
+	reading, writing := side{needs: wire.Readable}, side{needs: wire.Writable}
 	if r.download {
-		far = r.sources
+		reading.via = r.via
+	} else {
+		writing.via = r.via
 	}
-	for i := range far {
-		if far[i], err = far[i].Via(r.via); err != nil {
-			return usage(err)
-		}
-	}
-	if err := r.checkHosts(); err != nil {
+	if err := cmp.Or(reading.addHops(r.sources), writing.addHops(r.places), r.checkHosts()); err != nil {
 		return err
 	}
-	if r.spec.From, err = r.locate(ctx, r.sources); err != nil {
+	if r.spec.From, err = r.locate(ctx, r.sources, reading); err != nil {
 		return err
 	}
-	if r.spec.Destinations, err = r.locate(ctx, r.places); err != nil {
+	if r.spec.Destinations, err = r.locate(ctx, r.places, writing); err != nil {
 		return err
 	}
-	// Any one of the nodes behind an administrator's name will do as a source.
-	if !r.spec.Target.Striped && named == 1 && !isSelector(r.sources[0]) {
-		r.sources, r.spec.From = r.sources[:1], r.spec.From[:1]
+	if named == 1 && len(r.sources) > 1 && !r.spec.Target.Striped {
+		r.pickSource(ctx)
 	}
 	r.spec.Shape.Ordered = slices.ContainsFunc(r.places, func(p place.Place) bool { return p.Options.Ordered })
 	r.spec.Source.Aligned = r.spec.Target.Striped
-	if err := transfer.Check(r.spec.Destinations, r.spec.Shape, r.spec.Tuning); err != nil {
-		return err
+	return cmp.Or(transfer.Check(r.spec.Destinations, r.spec.Shape, r.spec.Tuning), r.checkStripes())
+}
+
+func (s side) addHops(places []place.Place) (err error) {
+	for i := range places {
+		if places[i], err = places[i].Via(s.via); err != nil {
+			return wire.AsUsage(err)
+		}
 	}
+	return nil
+}
+
+// checkStripes comes after the names, since one of those may ask for stripes.
+func (r *request) checkStripes() error {
 	o, striped := r.options, r.spec.Target.Striped
 	return refuse(
+		clash{len(r.spec.From) > 1 && r.download, "the source names several nodes; name one"},
 		clash{len(r.spec.From) > 1 && !striped, "the source names several nodes, which needs --striped"},
 		clash{striped && max(len(r.spec.From), len(r.spec.Destinations)) > wire.MaxTrees, fmt.Sprintf("--striped takes at most %d nodes on each side", wire.MaxTrees)},
 		clash{striped && (o.Fanout != 0 || o.Trees != 0 || r.spec.Shape.Ordered), "--striped pairs sources with writers, so there are no trees to shape"},
 		clash{striped && o.AutoRoute, "--striped cannot be combined with --route auto; name hops with --via"},
 		clash{striped && r.from.reader != nil, "a stream cannot be striped"},
+		clash{striped && o.BlockSize%wire.MinBlockSize != 0, "with --striped the block size must be a multiple of 4 KiB, or two writers would share a page"},
 	)
 }
 
 func (r *request) checkHosts() error {
 	for _, p := range slices.Concat(r.sources, r.places) {
 		if r.options.SSH != nil && isSelector(p) {
-			return usagef("%s picks among running nodes, which --ssh does without", p.Selector)
+			return wire.Usagef("%s picks among running nodes, which --ssh does without", p.Selector)
 		}
 		if r.options.SSH == nil && slices.ContainsFunc(append([]place.Host{p.Host}, p.Hops...), func(h place.Host) bool { return h.User != "" }) {
-			return usagef("%s names a user, which means something only with --ssh; a node knows you by your credential", safetext.Name(p.Node()))
+			return wire.Usagef("%s names a user, which means something only with --ssh; a node knows you by your credential", safetext.Name(p.Node()))
 		}
 	}
 	if err := place.CheckDistinct(slices.DeleteFunc(slices.Clone(r.sources), isSelector)); err != nil {
-		return usage(err)
+		return wire.AsUsage(err)
 	}
-	return usage(place.CheckDistinct(slices.DeleteFunc(slices.Clone(r.places), isSelector)))
-}
-
-// translate applies the names that administrators define: the client's own
-// first, then those that the cluster publishes.
-func (r *request) translate(ctx context.Context) error {
-	if r.options.NoNames {
-		return nil
-	}
-	rules := r.config.Names
-	if len(r.config.Cluster) > 0 && r.noCredential == nil && r.options.SSH == nil {
-		if v, err := r.clusterView(ctx); err == nil {
-			rules = slices.Concat(rules, v.rules())
-		} else if !r.selects() && !r.options.AutoRoute {
-			r.warn(fmt.Sprintf("went on without the cluster's names: %v", err))
-		}
-	}
-	for _, places := range []*[]place.Place{&r.sources, &r.places} {
-		var translated []place.Place
-		for _, p := range *places {
-			out, rule, err := place.Translate(p, rules)
-			if err != nil {
-				return usage(err)
-			}
-			if rule != nil {
-				r.report.Notes = append(r.report.Notes, describeTranslation(p, out))
-			}
-			if rule != nil && rule.Striped && places == &r.places {
-				if len(r.places) > 1 {
-					return usagef("%s stands for nodes that write one striped copy, so it must be the only destination", safetext.Name(p.String()))
-				}
-				r.spec.Target.Striped = true
-			}
-			translated = append(translated, out...)
-		}
-		*places = translated
-	}
-	return nil
-}
-
-func describeTranslation(from place.Place, to []place.Place) string {
-	text := fmt.Sprintf("%s stands for %s", safetext.Name(from.String()), safetext.Name(to[0].String()))
-	for _, p := range to[1:min(len(to), 4)] {
-		text += ", " + safetext.Name(p.String())
-	}
-	if len(to) > 4 {
-		text += fmt.Sprintf(" and %d more", len(to)-4)
-	}
-	return text
+	return wire.AsUsage(place.CheckDistinct(slices.DeleteFunc(slices.Clone(r.places), isSelector)))
 }
 
 // locate gives each place its route, and each selector its members.
-func (r *request) locate(ctx context.Context, places []place.Place) ([]wire.Destination, error) {
+func (r *request) locate(ctx context.Context, places []place.Place, s side) ([]wire.Destination, error) {
 	var found []wire.Destination
 	chosen := map[string]string{} // paths by route
 	for _, p := range places {
@@ -189,7 +149,7 @@ func (r *request) locate(ctx context.Context, places []place.Place) ([]wire.Dest
 		candidates := []wire.Destination{d}
 		if isSelector(p) {
 			var err error
-			if candidates, err = r.choose(ctx, p, d); err != nil {
+			if candidates, err = r.choose(ctx, p, s, d); err != nil {
 				return nil, err
 			}
 		} else {
@@ -198,10 +158,10 @@ func (r *request) locate(ctx context.Context, places []place.Place) ([]wire.Dest
 		for _, d := range candidates {
 			// Selectors may overlap, so long as they agree on the path.
 			key := overlay.Key(d.Routes[0])
-			if path, twice := chosen[key]; !twice || r.options.SSH != nil {
+			if path, twice := chosen[key]; !twice {
 				found, chosen[key] = append(found, d), d.Path
 			} else if path != d.Path {
-				return nil, usagef("%s is named twice, with different paths; name each node once", overlay.Label(d.Routes[0]))
+				return nil, wire.Usagef("%s is named twice, with different paths; name each node once", overlay.Label(d.Routes[0]))
 			}
 		}
 	}

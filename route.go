@@ -9,15 +9,10 @@ import (
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/store"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/tune"
 	"github.com/treecast/treecast/internal/wire"
 )
 
 const (
-	probeLength = 400 * time.Millisecond
-	probeLimit  = 2500 * time.Millisecond
-	// A rate is trusted for rememberRates without a new probe.
-	rememberRates = time.Hour
 	// routingTime bounds the search for all destinations; the rest go direct.
 	routingTime = 12 * time.Second
 	// rerouteAfter is how long a lost node is waited for before a new path is sought.
@@ -71,6 +66,9 @@ func (r *request) runRouted(ctx context.Context) (*Report, error) {
 	}
 	second.Verdicts, second.Sent = append(kept, second.Verdicts...), second.Sent+result.Sent
 	second.Warnings = slices.Concat(result.Warnings, second.Warnings)
+	if len(kept) > 0 && second.Manifest != nil && !slices.Equal(result.Manifest, second.Manifest) {
+		r.warn("the source changed before the destinations that were lost had new paths, so those hold a later version; run the command again")
+	}
 	return r.finish(second)
 }
 
@@ -98,7 +96,7 @@ func (r *request) route(ctx context.Context, destinations []wire.Destination, re
 		if v, err = r.ask(ctx, destinations[0].Routes[0][:1]); err != nil {
 			err = fmt.Errorf("%w; --route auto needs a member to ask, which --cluster can name", err)
 		}
-		r.cluster = v
+		r.cluster, r.noCluster = v, err
 	}
 	if err != nil {
 		return nil, err
@@ -128,67 +126,4 @@ func (r *request) route(ctx context.Context, destinations []wire.Destination, re
 		}
 	}
 	return routed, nil
-}
-
-// memberIndex finds the members that gossip, by name or by address.
-type memberIndex struct {
-	all    []overlay.Listing
-	byHost map[string]overlay.Listing
-}
-
-func indexMembers(all []overlay.Listing) memberIndex {
-	index := memberIndex{all, map[string]overlay.Listing{}}
-	for _, m := range all {
-		index.byHost[m.Name], index.byHost[m.Addr], index.byHost[overlay.Addr(m.Routes[0][0])] = m, m, m
-	}
-	return index
-}
-
-// identify returns the stop under its name as a member, if it is one, and what
-// it shares a path with.
-func (x memberIndex) identify(stop wire.Stop) (_ wire.Stop, site string) {
-	for _, host := range []string{overlay.Addr(stop), stop.Host} {
-		if m, ok := x.byHost[host]; ok {
-			if stop.Label = m.Routes[0][0].Label; m.Labels["site"] != "" {
-				return stop, "site " + m.Labels["site"]
-			}
-			break
-		}
-	}
-	return stop, overlay.Addr(stop)
-}
-
-func (r *request) pathfinder(members memberIndex, recall bool) *overlay.Pathfinder {
-	finder, origin := &overlay.Pathfinder{}, r.host.Name
-	if r.spec.Local != nil {
-		offer, _ := r.spec.Local.Describe()
-		finder.Size = offer.Header.Size
-	} else if !r.download {
-		finder.Start = r.spec.From[0].Routes[0]
-		source, _ := members.identify(finder.Start[len(finder.Start)-1])
-		origin = source.Label
-	}
-	for _, m := range slices.SortedStableFunc(slices.Values(members.all), func(a, b overlay.Listing) int { return a.Load - b.Load }) {
-		if stop := m.Routes[0][0]; !m.Down && (finder.Start == nil || stop.Label != origin) {
-			finder.Relays = append(finder.Relays, stop)
-		}
-	}
-	links := r.host.Links
-	finder.Recall = func(from, to string) (float64, bool) {
-		if from == "" {
-			from = origin
-		}
-		link, known := links.Recall(from, to)
-		return link.Rate, recall && known && time.Since(link.Seen) < rememberRates
-	}
-	finder.Probe = func(ctx context.Context, route wire.Route) (float64, error) {
-		ctx, cancel := context.WithTimeout(ctx, probeLimit)
-		defer cancel()
-		m, err := transfer.Probe(ctx, r.host, route[:len(route)-1], route, wire.Tuning{Transport: r.transport}, probeLength)
-		if err == nil {
-			links.Remember(m.From, m.To, tune.Link{Streams: m.Streams, Rate: m.Rate, RTT: m.RTT})
-		}
-		return m.Rate, err
-	}
-	return finder
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/transfer"
 )
 
@@ -28,18 +27,17 @@ type request struct {
 	began   time.Time
 
 	resolution
-	host   *flow.Host
 	spec   transfer.Spec
 	report Report
 }
 
 func (c *Client) newRequest(from Source, o Options) *request {
-	return &request{Client: c, from: from, options: o, began: time.Now(), host: c.host}
+	return &request{Client: c, from: from, options: o, began: time.Now()}
 }
 
 // prepare refuses all that is wrong with the call itself, and finds the nodes.
 func (r *request) prepare(ctx context.Context, to []string) (err error) {
-	if r.spec, err = r.Client.spec(r.options); err != nil {
+	if r.spec, err = r.newSpec(r.options); err != nil {
 		return err
 	}
 	if r.options.Progress != nil {
@@ -71,14 +69,12 @@ func (r *request) warn(warning string) {
 }
 
 func (r *request) run(ctx context.Context) (*Report, error) {
-	defer r.Client.host.Links.Save()
+	defer r.host.Links.Save()
 	if err := r.openSource(ctx); err != nil {
 		return r.refused(err)
 	}
 	if r.options.SSH != nil {
-		shown := r.showWaiting()
 		stop, err := r.startRelays(ctx)
-		shown()
 		if err != nil {
 			r.closeSource()
 			return r.refused(err)
@@ -92,7 +88,9 @@ func (r *request) run(ctx context.Context) (*Report, error) {
 }
 
 func (r *request) openSource(ctx context.Context) (err error) {
-	defer r.showWaiting()()
+	if r.options.SSH == nil { // see startRelays
+		defer r.showWaiting()()
+	}
 	if r.from.remote == "" {
 		r.spec.Local, err = r.from.open(ctx, &r.spec)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/source"
 	"github.com/treecast/treecast/internal/transfer"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 // Source is what a transfer sends. Make one with the From functions.
@@ -53,7 +54,6 @@ func (s Source) check(o Options) error {
 		clash{source.ArrivalName(name) != name || name == "" || strings.HasPrefix(name, dataset.StagingPrefix), "a stream's name must be a plain file name"},
 		clash{o.ranged(), "--offset and --length need a file; cut a stream with head or dd"},
 		clash{o.Delete || len(o.Exclude) > 0, "a stream is one file, so --delete and --exclude have nothing to act on"},
-		clash{o.Striped, "a stream cannot be striped"},
 	)
 }
 
@@ -77,7 +77,7 @@ func (s Source) open(ctx context.Context, spec *transfer.Spec) (source.Source, e
 			items[i].Path = path.Clean(written)
 		}
 		if written == "" || s.fsys != nil && !fs.ValidPath(items[i].Path) {
-			return nil, usagef("%q is not a valid path for a source", safetext.Name(written))
+			return nil, wire.Usagef("%q is not a valid path for a source", safetext.Name(written))
 		}
 	}
 	files, err := source.Open(ctx, dir, items, "", spec.Source)

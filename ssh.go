@@ -2,9 +2,7 @@ package treecast
 
 import (
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/sshboot"
@@ -13,7 +11,11 @@ import (
 
 // startRelays starts a relay on every host over ssh, and points the transfer at them.
 func (r *request) startRelays(ctx context.Context) (stop func(), err error) {
-	fleet, err := sshboot.New(sshboot.Config{Command: r.options.SSH.Command, Binaries: r.options.SSH.Binaries, Transport: r.transport})
+	// No progress is shown while ssh may ask for a password, which a display would erase.
+	shown := func() {}
+	defer func() { shown() }()
+	fleet, err := sshboot.New(sshboot.Config{Command: r.options.SSH.Command, Binaries: r.options.SSH.Binaries, Transport: r.transport,
+		LoggedIn: func() { shown = r.showWaiting() }})
 	if err != nil {
 		return nil, err
 	}
@@ -30,7 +32,9 @@ func (r *request) startRelays(ctx context.Context) (stop func(), err error) {
 			ends[i].Routes, routes = []wire.Route{routes[0]}, routes[1:]
 		}
 	}
-	r.host = &flow.Host{Name: r.host.Name, Instance: r.host.Instance, Kernel: r.host.Kernel, Links: r.host.Links, Endpoint: fleet.Endpoint}
+	client := *r.Client // which other calls share
+	client.host = &flow.Host{Name: r.host.Name, Instance: r.host.Instance, Kernel: r.host.Kernel, Links: r.host.Links, Endpoint: fleet.Endpoint}
+	r.Client = &client
 	// A relay that has not started by now never will.
 	r.spec.Isolated, r.spec.Shape.WaitForAll = sshboot.Isolated, false
 	r.warnOfDetours(fleet.ThroughSSH())
@@ -41,12 +45,7 @@ func (r *request) warnOfDetours(hosts []string) {
 	if len(hosts) == 0 {
 		return
 	}
-	const mostNamed = 4
-	named := strings.Join(hosts[:min(len(hosts), mostNamed)], ", ")
-	if len(hosts) > mostNamed {
-		named += fmt.Sprintf(" and %d more", len(hosts)-mostNamed)
-	}
-	r.warn("only ssh can reach " + named + ", so data goes through ssh and this machine, which is slower; " +
+	r.warn("only ssh can reach " + firstFew(hosts) + ", so data goes through ssh and this machine, which is slower; " +
 		"for hosts that can reach each other behind a gateway, write GATEWAY+HOST")
 	if r.spec.Tuning.NoEncrypt {
 		r.spec.Tuning.NoEncrypt = false

@@ -2,11 +2,10 @@ package dataset
 
 import (
 	"errors"
-	"io/fs"
-	"os"
 	"strings"
 
 	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/syserr"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -16,23 +15,10 @@ func PathFault(action, path string, err error) *wire.Fault {
 	if fault, ok := errors.AsType[*wire.Fault](err); ok {
 		return fault
 	}
-	cause := BareCause(err)
+	cause := syserr.Cause(err)
 	// os.Root does not export this error.
 	if strings.Contains(cause.Error(), "path escapes from parent") {
 		return wire.Faultf(wire.Denied, "cannot %s %s: a symbolic link on the way is absolute or leads outside the root", action, safetext.Name(path))
 	}
 	return wire.Faultf(wire.FaultOf(cause, wire.Disk).Cause, "cannot %s %s: %w", action, safetext.Name(path), cause)
-}
-
-// BareCause strips the operation and the paths from a file system error.
-func BareCause(err error) error {
-	for {
-		if path, ok := errors.AsType[*fs.PathError](err); ok {
-			err = path.Err
-		} else if link, ok := errors.AsType[*os.LinkError](err); ok {
-			err = link.Err
-		} else {
-			return err
-		}
-	}
 }

@@ -135,7 +135,7 @@ func (r *round) run() {
 	r.setUp()
 	top, places := filepath.Join(r.source, "d"), everyAt(r.nodes, "")
 	victims := r.random.Perm(len(r.nodes))[:1+r.random.IntN(min(3, len(r.nodes)))]
-	o := treecast.Options{Limit: roundSize * 2 / 3, Wait: 12 * time.Second, NoEncrypt: true, Compress: r.random.IntN(4) == 0,
+	o := treecast.Options{Limit: roundSize * 2 / 3, Wait: 12 * time.Second, WaitForAll: true, NoEncrypt: true, Compress: r.random.IntN(4) == 0,
 		Fanout: 1 + r.random.IntN(3), Streams: r.random.IntN(3), BlockSize: []int64{0, 16 << 10}[r.random.IntN(2)]}
 	o.Progress = func(treecast.Progress) {
 		if len(victims) > 0 && r.random.IntN(4) == 0 {

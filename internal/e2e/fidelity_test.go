@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -163,7 +164,7 @@ func TestUnreadableFileHoldsBackNoOther(t *testing.T) {
 	report, err := c.client.Send(c.ctx, treecast.FromFS(unreadable{os.DirFS(c.source), "d/b"}, "d"), everyAt(nodes, ""), treecast.Options{Delete: true})
 	c.fails(err, treecast.ErrIncomplete, "d/b: permission denied")
 	c.fails(err, treecast.ErrPartial)
-	if len(report.Unsent) != 1 {
+	if report.UnsentFiles != 1 || !slices.Equal(report.Unsent, []treecast.Unsent{{Path: "d/b", Reason: "permission denied"}}) {
 		t.Errorf("unsent: %q", report.Unsent)
 	}
 	for _, n := range nodes {

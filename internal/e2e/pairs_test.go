@@ -139,9 +139,9 @@ func (t *trial) build() {
 	case "auto":
 		t.far, t.o.AutoRoute = t.nodes(2, joining(t.origin), inSite("a")), true
 		t.joinCluster(t.origin, 3)
-		settings = func(s *treecast.ClientConfig) { s.Transport, s.Cluster = t.combination[2], t.origin.addr }
+		settings = func(s *treecast.ClientConfig) { s.Transport, s.Cluster = t.combination[2], []string{t.origin.addr} }
 	case "via":
-		t.o.Via = t.node("hop", hopOnly).addr
+		t.o.Via = []string{t.node("hop", hopOnly).addr}
 		fallthrough
 	default:
 		t.far = t.nodes(3)
@@ -249,7 +249,7 @@ func (t *trial) transfer(file string, data []byte) ([]treecast.Destination, erro
 		to = append(to, host+":"+path)
 	}
 	if t.has("absent node") {
-		to, t.o.Wait = append(to, "["+closedPort()+"]:"+path), time.Second
+		to, t.o.Wait, t.o.WaitForAll = append(to, "["+closedPort()+"]:"+path), time.Second, true
 	}
 	if !t.has("detached") {
 		report, err := t.client.Send(t.ctx, from, to, t.o)

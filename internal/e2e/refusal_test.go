@@ -38,7 +38,7 @@ func TestBadCredentialsAreRefusedWithTheReasonOnBothSides(t *testing.T) {
 				c.client = c.newClient("x", func(s *treecast.ClientConfig) { s.Credential, s.Transport = test.credential, via })
 				_, err := c.try(file, []string{n.at("")}, treecast.Options{})
 				c.fails(err, treecast.ErrCredential, test.client)
-				_, err = c.client.List(c.ctx, n.at(""), treecast.Options{})
+				_, err = c.client.List(c.ctx, n.at(""), treecast.ListOptions{})
 				c.fails(err, treecast.ErrCredential, test.client)
 				n.awaitLog("refused", test.logged)
 			}
@@ -56,7 +56,7 @@ func TestNodeRefusesAForeignCertificateAndAnAnonymousPeer(t *testing.T) {
 	foreign := must(cred.Parse(must(must(cred.NewAuthority()).Issue(cred.Client, "alice", time.Hour))))
 	for _, certificates := range [][]tls.Certificate{{*foreign.Certificate()}, nil} {
 		conn := must(tls.Dial("tcp", n.addr, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"treecast"}, Certificates: certificates}))
-		_ = wire.Write(conn, &wire.Hello{Version: wire.Version, Purpose: wire.ForMembers})
+		_ = wire.Write(conn, &wire.Hello{Version: wire.NewestVersion, Purpose: wire.ForMembers})
 		if welcome, err := wire.Read[wire.Welcome](conn, wire.MaxHello); err == nil && welcome.Refusal == nil {
 			t.Errorf("welcomed a peer with %d foreign certificates", len(certificates))
 		}
@@ -92,7 +92,7 @@ func TestNewerPeersAreToldSo(t *testing.T) {
 	n, e := c.node("n"), endpoint(c.issue(cred.Client, "future"))
 	conn := must(e.Dial(c.ctx, n.addr, transport.Dialing{}))
 	defer conn.Close()
-	check(wire.Write(conn, &wire.Hello{Version: wire.Version + 1, Purpose: wire.ForControl}))
+	check(wire.Write(conn, &wire.Hello{Version: wire.NewestVersion + 1, Purpose: wire.ForControl}))
 	c.fails(must(wire.Read[wire.Welcome](conn, wire.MaxHello)).Refusal, wire.Protocol, "version 2", "upgrade")
 	_, _, err := e.Call(c.ctx, n.addr, transport.Dialing{}, wire.Hello{Purpose: "teleport"})
 	c.fails(err, wire.Protocol, "teleport", "upgrade")
@@ -136,7 +136,7 @@ func TestPathsThatLeadOutOfARootAreRefused(t *testing.T) {
 		_, err = c.client.GetTo(c.ctx, n.at(path), io.Discard, treecast.Options{})
 		c.fails(err, treecast.ErrDenied, path)
 	}
-	_, err := c.client.List(c.ctx, n.at("absolute/"), treecast.Options{})
+	_, err := c.client.List(c.ctx, n.at("absolute/"), treecast.ListOptions{})
 	c.fails(err, treecast.ErrDenied)
 	_, err = c.try(filepath.Dir(file), []string{n.at("")}, treecast.Options{})
 	c.fails(err, treecast.ErrConflict, "symbolic link")
@@ -169,7 +169,7 @@ func TestMistakesAreSaidPlainly(t *testing.T) {
 		{file, []string{n.at("a"), n.at("b")}, treecast.ErrUsage, "twice"},
 		{file, []string{n.at("a"), "[localhost:" + port + "]:a"}, treecast.ErrConflict, "the same node"},
 		{file, []string{"local/path"}, treecast.ErrUsage, "not a remote place"},
-		{file, []string{"127.0.0.1:" + port + ":data/"}, treecast.ErrUsage, "seems to give a port"},
+		{file, []string{"127.0.0.1:" + port + ":data/"}, treecast.ErrUsage, "could be a port or a path"},
 		{file, nil, treecast.ErrUsage, "no destination"},
 		{file, []string{c.node("hop", hopOnly).at("")}, treecast.ErrDenied, "no root"},
 	} {

@@ -10,13 +10,6 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
-	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/flow"
-	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 func (c *cluster) serving(n *node) *node {
@@ -68,7 +61,7 @@ func TestGetListAndOpen(t *testing.T) {
 	n, hop, local := c.serving(c.node("n")), c.node("hop", hopOnly), scratch(t)
 	top := c.awkwardTree()
 	big := c.file("big", 40*mib) // more than a stream's window
-	data, via := must(os.ReadFile(big)), treecast.Options{Via: hop.addr}
+	data, via := must(os.ReadFile(big)), treecast.Options{Via: []string{hop.addr}}
 
 	c.succeeds(c.client.Get(c.ctx, n.at("tree"), local+"/new/", via))
 	c.sameTree(top, local+"/new/tree")
@@ -76,7 +69,7 @@ func TestGetListAndOpen(t *testing.T) {
 	c.holds(local+"/part", data[5:70005])
 
 	for name, want := range map[string][]byte{"big": data, "tree/sparse": must(os.ReadFile(top + "/sparse")), "tree/names/数据集": nil} {
-		stream := c.client.Open(c.ctx, n.at(name), treecast.Options{Via: hop.addr, Streams: 4})
+		stream := c.client.Open(c.ctx, n.at(name), treecast.Options{Via: []string{hop.addr}, Streams: 4})
 		if got, err := io.ReadAll(stream); err != nil || !bytes.Equal(got, want) {
 			t.Errorf("read %d bytes of %s, want %d: %v", len(got), name, len(want), err)
 		}
@@ -88,14 +81,14 @@ func TestGetListAndOpen(t *testing.T) {
 	_, err := c.client.GetTo(c.ctx, n.at("tree"), io.Discard, treecast.Options{})
 	c.fails(err, treecast.ErrConflict, "is a folder")
 
-	files := must(c.client.List(c.ctx, n.at("tree"), via))
+	files := must(c.client.List(c.ctx, n.at("tree"), treecast.ListOptions{Via: via.Via}))
 	if len(files) != len(must(os.ReadDir(top))) || files[1].Name != "absolute" || files[1].Target != "/usr/bin/python3" {
 		t.Errorf("listed %+v", files)
 	}
-	if one := must(c.client.List(c.ctx, n.at("big"), via)); len(one) != 1 || one[0].Size != 40*mib || !one[0].ModTime.Equal(must(os.Stat(big)).ModTime()) {
+	if one := must(c.client.List(c.ctx, n.at("big"), treecast.ListOptions{Via: via.Via})); len(one) != 1 || one[0].Size != 40*mib || !one[0].ModTime.Equal(must(os.Stat(big)).ModTime()) {
 		t.Errorf("listed %+v", one)
 	}
-	_, err = c.client.List(c.ctx, n.at("nothing"), via)
+	_, err = c.client.List(c.ctx, n.at("nothing"), treecast.ListOptions{Via: via.Via})
 	c.fails(err, fs.ErrNotExist, "nothing")
 }
 
@@ -169,6 +162,8 @@ func TestStriped(t *testing.T) {
 			_, err := striped(c, both+":"+name, to+":", treecast.Options{})
 			c.fails(err, treecast.ErrConflict, "do not hold the same data")
 		}
+		_, err := striped(c, both+":content", to+":", treecast.Options{BlockSize: 1e6})
+		c.fails(err, treecast.ErrUsage, "multiple of 4 KiB")
 		c.empty(writers[0].root)
 
 		report, err := c.try(c.file("f", mib), []string{both + ":"}, treecast.Options{Striped: true})
@@ -177,96 +172,4 @@ func TestStriped(t *testing.T) {
 			t.Errorf("%d bytes moved", report.Sent)
 		}
 	})
-}
-
-func TestDetachedJobOutlivesARestart(t *testing.T) {
-	t.Parallel()
-	c := newCluster(t)
-	origin, head, nodes := c.serving(c.node("origin")), c.node("head", hopOnly), c.nodes(2)
-	workers := c.workers("w1", []*node{head})
-	const size = 8 * mib
-	file := c.file("f", size)
-	job := must(c.client.Detach(c.ctx, origin.at("f"), append(everyAt(nodes, ""), head.host()+"+w1:"), 0, treecast.Options{Limit: size / 3}))
-	c.until("the job is under way", func() bool { return must(c.client.Job(c.ctx, job.Node, job.ID)).Moved > size/4 })
-	if listed := must(c.client.Jobs(c.ctx, nodes[0].addr)); len(listed) != 1 || listed[0].Client != "alice" || listed[0].Role != "destination" {
-		t.Errorf("a destination lists %+v", listed)
-	}
-	origin.stop()
-	c.absent(nodes[0].path("f"))
-	origin.start()
-	ended := must(c.client.WaitJob(c.ctx, job.Node, job.ID))
-	if ended.State != "done" || ended.Err != nil || len(ended.Destinations) != 3 || ended.Destinations[0].Received >= size {
-		t.Errorf("%+v", ended)
-	}
-	c.arrived(file, nodes[0], nodes[1], workers[0])
-
-	slow := must(c.client.Detach(c.ctx, origin.at("f"), []string{nodes[0].at("slow")}, 0, treecast.Options{Limit: 1000}))
-	if canceled := must(c.client.CancelJob(c.ctx, slow.Node, slow.ID)); canceled.State != "canceled" {
-		t.Errorf("%+v", canceled)
-	}
-	origin.stop()
-	origin.start()
-	if kept := must(c.client.Jobs(c.ctx, origin.addr)); len(kept) != 2 || kept[0].State != "done" || kept[1].State != "canceled" {
-		t.Errorf("after a restart the node lists %+v", kept)
-	}
-	_, err := c.client.Detach(c.ctx, origin.at("missing"), []string{nodes[0].at("")}, 0, treecast.Options{})
-	c.fails(err, fs.ErrNotExist, "missing")
-}
-
-func TestJobsRightCannotWriteAnywhereElse(t *testing.T) {
-	c := newCluster(t)
-	allowed, other := c.node("allowed"), c.node("other")
-	holder, alice := c.issue(cred.Node, "origin"), must(cred.Parse(c.issue(cred.Client, "alice")))
-	c.file("f", 10)
-	c.file("g", 10)
-	put(allowed.path("secret"), nil)
-	check(os.Symlink(".", filepath.Join(c.source, "link")))
-	right := wire.Grant{Holder: must(cred.Parse(holder)).Identity().Holder(), NotAfter: time.Now().Add(time.Hour), Name: "f",
-		Writes: []wire.GrantedWrite{{Node: "allowed", Path: "in/"}}}
-	type use struct {
-		grant    wire.Grant
-		signer   *cred.Credential
-		holder   []byte
-		file, to string
-		spec     transfer.Spec
-	}
-	try := func(change func(*use)) error {
-		u := use{grant: right, signer: alice, holder: holder, file: "f", to: allowed.at("in/")}
-		change(&u)
-		signed, to := must(u.signer.Sign(wire.GrantPurpose, must(wire.Marshal(&u.grant)))), must(place.Parse(u.to))[0]
-		u.spec.Grant, u.spec.Destinations = &signed, []wire.Destination{{Routes: []wire.Route{overlay.RouteTo(to)}, Path: to.Path}}
-		if u.spec.From == nil {
-			u.spec.Local = must(source.Open(c.ctx, source.Local(), []source.Item{{Path: filepath.Join(c.source, u.file), Name: u.file}}, "", wire.Source{}))
-		}
-		if fault := transfer.Run(c.ctx, &flow.Host{Endpoint: endpoint(u.holder)}, u.spec).Verdicts[0].Fault; fault != nil {
-			return fault
-		}
-		return nil
-	}
-	for words, change := range map[string]func(*use){
-		"write to elsewhere/":   func(u *use) { u.to = allowed.at("elsewhere/") },
-		"write to in/sub/":      func(u *use) { u.to = allowed.at("in/sub/") },
-		"write to in/ at other": func(u *use) { u.to = other.at("in/") },
-		"other names than f":    func(u *use) { u.file = "g" },
-		"delete":                func(u *use) { u.spec.Target.Delete = true },
-		"lead through other":    func(u *use) { u.to = other.host() + "+" + u.to },
-		"expired":               func(u *use) { u.grant.NotAfter = time.Now().Add(-time.Second) },
-		"given to another node": func(u *use) { u.holder = c.issue(cred.Node, "thief") },
-		"is no client":          func(u *use) { u.signer = must(cred.Parse(holder)) },
-		"may not take the place of in": func(u *use) {
-			u.file, u.to = "link", allowed.at("in")
-			u.grant.Name, u.grant.Writes = "link", []wire.GrantedWrite{{Node: "allowed", Path: "in"}}
-		},
-		"read at allowed": func(u *use) {
-			u.spec.From = []wire.Destination{{Routes: []wire.Route{overlay.RouteTo(must(place.Parse(u.to))[0])}, Path: "secret"}}
-		},
-	} {
-		if err := try(change); err == nil || !containsAll(err.Error(), words) {
-			t.Errorf("got %v, want %q", err, words)
-		}
-	}
-	c.absent(allowed.path("in"))
-	c.empty(other.root)
-	check(try(func(*use) {}))
-	c.sameTree(filepath.Join(c.source, "f"), allowed.path("in/f"))
 }

@@ -13,7 +13,6 @@ import (
 
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/wire"
 )
@@ -38,7 +37,7 @@ func TestDestinationsShareTheStartOfARoute(t *testing.T) {
 	hops, nodes := []*node{c.node("a", hopOnly), c.node("b", hopOnly), c.node("c")}, c.nodes(3)
 	const size = 4 * mib
 	file := c.file("f", size)
-	report := c.send(file, everyAt(nodes, ""), treecast.Options{Via: hops[0].addr + "," + hops[1].addr + "," + hops[2].addr, Limit: 2 * size})
+	report := c.send(file, everyAt(nodes, ""), treecast.Options{Via: []string{hops[0].addr + "," + hops[1].addr, hops[2].addr}, Limit: 2 * size})
 	c.arrived(file, nodes...)
 	c.empty(hops[2].root)
 	if report.Sent != size {
@@ -54,7 +53,7 @@ func TestFailedHopIsNamedAndNeverBypassed(t *testing.T) {
 	const size = 4 * mib
 	file := c.file("f", size)
 	o := at(size, 0.2, b.stop)
-	o.Via, o.Wait = a.addr+","+b.addr, time.Second
+	o.Via, o.Wait = []string{a.addr, b.addr}, time.Second
 	for range 2 { // lost on the way, then absent from the start
 		_, err := c.try(file, []string{n.at("")}, o)
 		c.fails(err, treecast.ErrUnreachable, "hop "+b.addr)
@@ -84,7 +83,7 @@ func TestHiddenWorkers(t *testing.T) {
 	// Workers find a restarted head again.
 	west.stop()
 	west.start()
-	c.send(file, []string{west.host() + "+w[1-3]:again"}, treecast.Options{Wait: patience})
+	c.send(file, []string{west.host() + "+w[1-3]:again"}, treecast.Options{Wait: patience, WaitForAll: true})
 	c.sameTree(file, shut[2].path("again"))
 }
 
@@ -126,7 +125,7 @@ func TestBadRoutes(t *testing.T) {
 	c.fails(err, treecast.ErrUsage, "loops")
 	_, err = c.try(file, []string{a.host() + "+[localhost:" + port + "]+" + n.at("")}, treecast.Options{})
 	c.fails(err, treecast.ErrConflict, "loops", "the same node")
-	_, err = c.try(file, []string{n.at("")}, treecast.Options{Via: "127.0.0.1:[1-17]"})
+	_, err = c.try(file, []string{n.at("")}, treecast.Options{Via: []string{"127.0.0.1:[1-17]"}})
 	c.fails(err, treecast.ErrUsage, "16")
 }
 
@@ -176,113 +175,16 @@ func TestRelayCarriesBytesOnlyToNodesOfItsCluster(t *testing.T) {
 	}
 }
 
-// joinCluster points the client at the seed, and waits until that many nodes,
-// workers included, are known to be alive.
-func (c *cluster) joinCluster(seed *node, alive int) {
-	c.client = c.newClient("alice", func(s *treecast.ClientConfig) { s.Cluster = seed.addr })
-	var count func([]treecast.Node) int
-	count = func(nodes []treecast.Node) (n int) {
-		for _, node := range nodes {
-			if !node.Down {
-				n += 1 + count(node.Workers)
-			}
-		}
-		return n
-	}
-	c.until("the members are known", func() bool { return count(must(c.client.Nodes(c.ctx))) == alive })
-}
-
-func TestSelectors(t *testing.T) {
-	t.Parallel()
-	c := newCluster(t)
-	seed := c.node("seed", inSite("us"))
-	eu := c.node("eu1", joining(seed), inSite("eu"))
-	heads := []*node{c.node("h1", joining(seed), hopOnly), c.node("h2", joining(seed), hopOnly)}
-	workers := c.workers("w1,w2", heads, inSite("eu"))
-	c.joinCluster(seed, 4+2*2)
-	file := c.file("f", mib)
-
-	if report := c.send(file, []string{"@site=eu:"}, treecast.Options{}); len(report.Destinations) != 3 {
-		t.Errorf("%+v", report.Destinations)
-	}
-	c.arrived(file, eu, workers[0], workers[1])
-	c.empty(seed.root)
-	_, err := c.try(file, []string{"@site=mars:"}, treecast.Options{})
-	c.fails(err, treecast.ErrNotFound, "@site=mars")
-
-	// Members that are down fail, and workers are found through the other head.
-	eu.stop()
-	heads[0].stop()
-	c.joinCluster(seed, 2+2)
-	_, err = c.try(file, []string{"@all:again"}, treecast.Options{})
-	c.fails(err, treecast.ErrPartial, "1 of 4", "eu1")
-	c.sameTree(file, workers[0].path("again"))
-
-	// It comes back at another address.
-	eu.config.Listen = closedPort()
-	eu.start()
-	c.joinCluster(seed, 3+2)
-	c.send(file, []string{"@all:again"}, treecast.Options{})
-	c.sameTree(file, eu.path("again"))
-}
-
-// Loopback has no links of its own; the namespace tests have slow ones.
-func TestRouteAutoKeepsADirectPathThatWorks(t *testing.T) {
-	c := newCluster(t)
-	far := c.node("far")
-	c.joinCluster(c.node("relay", joining(far), hopOnly), 2)
-	file := c.file("f", 1000)
-	report := c.send(file, []string{far.at("")}, treecast.Options{AutoRoute: true})
-	c.arrived(file, far)
-	if len(report.Notes) != 1 || !strings.Contains(report.Notes[0], "direct, at") {
-		t.Errorf("%q", report.Notes)
-	}
-}
-
-func TestAdministratorsNames(t *testing.T) {
-	t.Parallel()
-	c := newCluster(t)
-	mover := c.node("mover")
-	rule := place.Rule{Host: "127.0.0.1", Prefix: "/home", Port: int(mover.Addr().Port()), Path: mover.path("users")}
-	seed := c.node("seed")
-	c.node("publisher", joining(seed), func(n *node) { n.config.Names = []place.Rule{rule} })
-	c.joinCluster(seed, 2)
-	file := c.file("f", 10)
-	c.until("the name is published", func() bool { return len(must(askMembers(c, seed)).Names) == 1 })
-	notes := c.send(file, []string{"127.0.0.1:/home/x/"}, treecast.Options{}).Notes
-	c.sameTree(file, mover.path("users/x/f"))
-	if len(notes) != 1 || !containsAll(notes[0], "/home/x/ stands for", mover.path("users/x")) {
-		t.Errorf("%q", notes)
-	}
-
-	// The client's own rule comes first, and a flag turns them all off.
-	settings := put(filepath.Join(c.source, "client.toml"), []byte("[[names]]\nhost = '127.0.0.1'\nprefix = '/home'\npath = 'mine'\n"))
-	c.client = c.newClient("alice", func(s *treecast.ClientConfig) { s.Cluster, s.ConfigFiles = seed.addr, []string{settings} })
-	c.send(file, []string{mover.at("/home/y")}, treecast.Options{})
-	c.sameTree(file, mover.path("mine/y"))
-	_, err := c.try(file, []string{mover.at("/home/y")}, treecast.Options{NoNames: true})
-	c.fails(err, treecast.ErrDenied, "outside the node's roots")
-}
-
-func askMembers(c *cluster, n *node) (*wire.Members, error) {
-	conn, _, err := endpoint(c.issue(cred.Client, "alice")).Call(c.ctx, n.addr, transport.Dialing{}, wire.Hello{Purpose: wire.ForMembers})
-	if err != nil {
-		return nil, err
-	}
-	defer conn.Close()
-	return wire.Read[wire.Members](conn, wire.MaxMessage)
-}
-
 func TestProbe(t *testing.T) {
 	c := newCluster(t)
 	a, b := c.node("a", hopOnly), c.node("b", hopOnly)
 	for _, from := range []string{"", a.addr} {
-		link, err := c.client.Probe(c.ctx, from, b.addr, 200*time.Millisecond, treecast.Options{Streams: 2})
+		link, err := c.client.Probe(c.ctx, from, b.addr, treecast.ProbeOptions{Time: 200 * time.Millisecond, Streams: 2})
 		if err != nil || link.To != "b" || from != "" && link.From != "a" || link.Rate <= 0 || link.Streams != 2 || link.Transport != "tcp" {
 			t.Errorf("%+v, %v", link, err)
 		}
 	}
-	_, err := c.client.Probe(c.ctx, "", closedPort(), 0, treecast.Options{})
+	_, err := c.client.Probe(c.ctx, "", closedPort(), treecast.ProbeOptions{})
 	c.fails(err, treecast.ErrUnreachable)
 }
 

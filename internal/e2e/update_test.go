@@ -25,7 +25,7 @@ func TestOnlyChangedBlocksTravelToEachOldVersion(t *testing.T) {
 	put(nodes[2].path("f"), data[:size-block])
 	put(nodes[3].path("f"), append(slices.Clone(data), "longer"...))
 
-	report := c.send(file, everyAt(nodes, ""), treecast.Options{Via: hop.addr})
+	report := c.send(file, everyAt(nodes, ""), treecast.Options{Via: []string{hop.addr}})
 	c.arrived(file, nodes...)
 	// A block may pass through a node on its way, and come twice if plans change.
 	for _, d := range report.Destinations {

@@ -4,8 +4,6 @@ package jobs
 
 import (
 	"context"
-	"encoding/hex"
-	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -13,7 +11,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/treecast/treecast/internal/flow"
-	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/source"
 	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/wire"
@@ -31,9 +28,13 @@ type Manager struct {
 	MaxRunning int
 	// Open checks the job's right, and reads its source.
 	Open func(context.Context, *wire.JobSpec) (source.Source, error)
+	// Ended is told how each job ended, and what its source uploaded.
+	Ended func(job wire.Job, sent int64)
 
 	ctx     context.Context
 	runners sync.WaitGroup
+
+	submitting sync.Mutex // so that mu, which running jobs take, is not held at the disk
 
 	mu   sync.Mutex
 	jobs []*job // oldest first
@@ -87,28 +88,28 @@ func (m *Manager) Submit(client string, spec wire.JobSpec) (string, error) {
 	if err := transfer.Check(spec.Destinations, spec.Shape, spec.Tuning); err != nil {
 		return "", err
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	running := 0
-	for _, j := range m.jobs {
-		if j.Job.State == wire.JobRunning {
-			running++
-		}
-	}
-	if running >= m.MaxRunning {
+	m.submitting.Lock()
+	defer m.submitting.Unlock()
+	listed := m.List(false)
+	ended := slices.DeleteFunc(slices.Clone(listed), func(j wire.Job) bool { return !j.Over() })
+	if len(listed)-len(ended) >= m.MaxRunning {
 		return "", wire.Faultf(wire.Limit, "the node is running its limit of %d jobs; try later, or raise limits.transfers", m.MaxRunning)
 	}
-	r := record{Format: recordFormat, Spec: &spec, Job: wire.Job{ID: wire.NewToken().String(), Client: client, Role: "detached",
+	r := record{Format: recordFormat, Spec: &spec, Job: wire.Job{ID: wire.NewToken().String(), Client: client, Role: wire.AsDetached,
 		Path: spec.Source.Path, State: wire.JobRunning, Started: time.Now()}}
 	if err := r.save(m.Dir); err != nil {
 		return "", wire.Faultf(wire.Disk, "cannot record the job: %w", err)
 	}
-	m.add(r)
-	for excess := len(m.jobs) - running - maxEnded; excess > 1; excess-- {
-		i := slices.IndexFunc(m.jobs, func(j *job) bool { return j.Job.State != wire.JobRunning })
-		m.jobs[i].remove(m.Dir)
-		m.jobs = slices.Delete(m.jobs, i, i+1)
+	oldest := ended[:max(0, len(ended)+1-maxEnded)]
+	for _, j := range oldest {
+		(&record{Job: j}).remove(m.Dir)
 	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.jobs = slices.DeleteFunc(m.jobs, func(j *job) bool {
+		return slices.ContainsFunc(oldest, func(old wire.Job) bool { return old.ID == j.Job.ID })
+	})
+	m.add(r)
 	return r.Job.ID, nil
 }
 
@@ -119,7 +120,7 @@ func (m *Manager) List(detail bool) []wire.Job {
 	list := make([]wire.Job, len(m.jobs))
 	for i, j := range m.jobs {
 		if list[i] = j.Job; !detail {
-			list[i].Verdicts = nil
+			list[i].Verdicts, list[i].Warnings, list[i].Unsent = nil, nil, nil
 		}
 	}
 	return list
@@ -143,60 +144,4 @@ func (m *Manager) Cancel(ctx context.Context, id, by string) wire.Job {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return j.Job
-}
-
-func (m *Manager) run(ctx context.Context, j *job) {
-	spec := j.Spec
-	var result transfer.Result
-	src, err := m.Open(ctx, spec)
-	if result.Fault = wire.FaultOf(err, wire.Other); err == nil {
-		// Nobody is there to try again, so nodes that are not up yet get their time.
-		shape := spec.Shape
-		shape.WaitForAll = true
-		id, _ := hex.DecodeString(j.Job.ID)
-		result = transfer.Run(ctx, m.Host, transfer.Spec{IDPrefix: id, Local: src, Source: spec.Source, Destinations: spec.Destinations, Target: spec.Target,
-			Shape: shape, Tuning: spec.Tuning, Grant: &spec.Grant, Progress: func(p transfer.Progress) { m.noteProgress(j, p) }})
-	}
-	state := stateOf(result)
-	if cause, ok := errors.AsType[*wire.Fault](context.Cause(ctx)); ok && state != wire.JobDone {
-		state, result.Fault = wire.JobCanceled, cause
-	} else if m.ctx.Err() != nil && state != wire.JobDone {
-		return
-	}
-
-	m.mu.Lock()
-	j.Spec = nil // and the right with it
-	j.Job.State, j.Job.Ended, j.Job.Fault, j.Job.Verdicts = state, time.Now(), result.Fault, result.Verdicts
-	j.Job.Bytes, j.Job.Files = result.Bytes, result.Files
-	ended, saveErr := j.Job, j.save(m.Dir)
-	m.mu.Unlock()
-	if saveErr != nil {
-		m.Log.Error("cannot record how a job ended", zap.String("id", ended.ID), zap.Error(saveErr))
-	}
-	m.Log.Info("transfer", zap.String("id", ended.ID), zap.String("client", ended.Client), zap.String("role", ended.Role),
-		zap.String("path", safetext.Name(ended.Path)), zap.Int64("files", ended.Files), zap.Int64("bytes", ended.Bytes),
-		zap.Int("destinations", len(spec.Destinations)), zap.String("verdict", string(state)))
-}
-
-// noteProgress counts what the slowest destination that is still going holds.
-func (m *Manager) noteProgress(j *job, p transfer.Progress) {
-	moved := int64(-1)
-	for _, node := range p.Nodes {
-		if node.State != transfer.Failed && (moved < 0 || node.Held < moved) {
-			moved = node.Held
-		}
-	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	j.Job.Bytes, j.Job.Files, j.Job.Moved = max(p.Size, 0), p.Files, max(moved, 0)
-}
-
-func stateOf(result transfer.Result) wire.JobState {
-	switch whole, some := result.Delivered(); {
-	case whole:
-		return wire.JobDone
-	case some:
-		return wire.JobPartial
-	}
-	return wire.JobFailed
 }

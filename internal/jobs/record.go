@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/atomicfile"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -26,8 +26,7 @@ type record struct {
 
 func (r *record) path(dir string) string { return filepath.Join(dir, r.Job.ID+recordSuffix) }
 
-// save writes it as a credential is written, since it holds a right: private,
-// whole or not at all, and synced.
+// save writes it privately, since it holds a right.
 func (r *record) save(dir string) error {
 	encoded, err := wire.Marshal(r)
 	if err != nil {
@@ -36,7 +35,7 @@ func (r *record) save(dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	return cred.WriteFile(r.path(dir), encoded, true)
+	return atomicfile.Replace(r.path(dir), encoded, 0o600)
 }
 
 func (r *record) remove(dir string) { _ = os.Remove(r.path(dir)) }

@@ -19,7 +19,7 @@ type report struct {
 	OK           bool
 	Notes        []string
 	Warnings     []string
-	Unsent       []string
+	Unsent       []struct{ Path, Error string }
 	Trees        []branch
 	Destinations []verdict
 }

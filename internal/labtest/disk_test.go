@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -137,7 +136,7 @@ func TestUnprivilegedClientNamesWhatItCannotRead(t *testing.T) {
 
 	s := b.send("--delete", source, "n[1-2]:")
 	r := s.ends(exitSome, nodes...)
-	b.says(strings.Join(r.Unsent, "\n"), "locked-file", "locked-folder", "permission denied")
+	b.says(fmt.Sprint(r.Unsent), "locked-file", "locked-folder", "permission denied")
 	for _, node := range nodes {
 		b.blames(r, node, "incomplete")
 		b.holds(node.Root+"/d/a", fresh)

@@ -78,7 +78,7 @@ func (h *Head) Register(conn *transport.Conn, worker wire.Member, welcome, still
 		}
 		h.mu.Lock()
 		if r.heard = time.Now(); beat.Self != nil {
-			r.Workers, r.Stores = beat.Self.Workers, beat.Self.Stores
+			r.Workers, r.Roots = beat.Self.Workers, beat.Self.Roots
 		}
 		h.mu.Unlock()
 	}

@@ -131,7 +131,7 @@ func (w *Worker) beat(ctx context.Context, conn *transport.Conn, told wire.Membe
 			return ctx.Err()
 		}
 		var beat wire.Call
-		if self := w.Self(conn.Local().Addr()); self.Stores != told.Stores || !reflect.DeepEqual(self.Workers, told.Workers) {
+		if self := w.Self(conn.Local().Addr()); self.Roots != told.Roots || !reflect.DeepEqual(self.Workers, told.Workers) {
 			beat.Self, told = &self, self
 		}
 		if err := wire.Write(conn, &beat); err != nil {

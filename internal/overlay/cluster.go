@@ -204,7 +204,7 @@ func (c *Cluster) keepCurrent(ctx context.Context) {
 			continue
 		}
 		// Every broadcast changes every node's load, which is not worth a storm.
-		if now := c.self(); now.Revision != announced.Revision || now.Stores != announced.Stores ||
+		if now := c.self(); now.Revision != announced.Revision || now.Roots != announced.Roots ||
 			now.Load != announced.Load && time.Since(when) > loadEvery*time.Duration(1+list.NumMembers()/100) {
 			announced, when = now, time.Now()
 			_ = list.UpdateNode(time.Millisecond) // which spreads all the same

@@ -72,13 +72,13 @@ func TestDirectoryFindsEachWorkerOnce(t *testing.T) {
 func TestLabelsThatGossipCannotCarryAreRefused(t *testing.T) {
 	labels := map[string]string{"k": ""}
 	for CheckLabels(labels) == nil {
-		fullest := wire.Member{Labels: labels, Load: 1 << 30, Stores: true, Instance: wire.NewToken(), Revision: 1 << 63}
+		fullest := wire.Member{Labels: labels, Load: 1 << 30, Roots: wire.Writable, Instance: wire.NewToken(), Revision: 1 << 63}
 		if size := len(metadata(fullest)); size > 512 {
 			t.Fatalf("labels that take %d bytes passed", size)
 		}
 		labels["k"] += "x"
 	}
-	if len(labels["k"]) < 400 {
+	if len(labels["k"]) < 300 {
 		t.Errorf("a label of %d bytes was refused", len(labels["k"]))
 	}
 }

@@ -3,6 +3,7 @@ package overlay
 import (
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -31,16 +32,16 @@ type entry struct {
 
 // metadata is what gossip carries of a member.
 func metadata(m wire.Member) []byte {
-	encoded, _ := wire.Marshal(&wire.Member{Labels: m.Labels, Load: m.Load, Stores: m.Stores, Instance: m.Instance, Revision: m.Revision})
+	encoded, _ := wire.Marshal(&wire.Member{Labels: m.Labels, Load: m.Load, Roots: m.Roots, Instance: m.Instance, Revision: m.Revision})
 	return encoded
 }
 
 // CheckLabels refuses labels that are too long for gossip, on which memberlist
 // would panic.
 func CheckLabels(labels map[string]string) error {
-	const otherFields = 64
+	const otherFields = 192 // with room for those of later releases
 	if over := len(metadata(wire.Member{Labels: labels})) + otherFields - memberlist.MetaMaxSize; over > 0 {
-		return wire.Faultf(wire.Usage, "the labels are %d bytes too long; together they may take about %d", over, memberlist.MetaMaxSize-otherFields)
+		return wire.Usagef("the labels are %d bytes too long; together they may take about %d", over, memberlist.MetaMaxSize-otherFields)
 	}
 	return nil
 }
@@ -107,10 +108,26 @@ func (r *roster) list() (others wire.Members) {
 		if e := r.members[name]; name != self {
 			member := e.Member
 			member.Workers = e.workers
-			others.Members, others.Names = append(others.Members, member), append(others.Names, e.names...)
+			others.Members = append(others.Members, member)
+			for _, rule := range e.names {
+				if !r.namesAnother(rule, name) {
+					others.Names = append(others.Names, rule)
+				}
+			}
 		}
 	}
 	return others
+}
+
+// namesAnother reports whether a rule would divert what is sent to a member
+// other than the one that publishes it.
+func (r *roster) namesAnother(rule wire.Name, publisher string) bool {
+	for name := range r.members {
+		if name != publisher && strings.EqualFold(name, rule.Host) {
+			return true
+		}
+	}
+	return false
 }
 
 // outdated returns the live members whose publications have changed.

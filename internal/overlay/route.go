@@ -74,9 +74,12 @@ type Contact struct {
 // handshake runs inside the last, so no hop can read or alter what follows.
 func (c Caller) Call(ctx context.Context, route wire.Route, purpose wire.Purpose) (*Contact, error) {
 	if len(route) == 0 || len(route) > place.MaxHops+1 {
-		return nil, wire.Faultf(wire.Usage, "the route %s has more than %d hops", Label(route), place.MaxHops)
+		return nil, wire.Usagef("the route %s has more than %d hops", Label(route), place.MaxHops)
 	}
 	conn, err := c.Endpoint.Dial(ctx, Addr(route[0]), transport.Dialing{Transport: c.Transport})
+	if _, unknown := errors.AsType[*net.DNSError](err); unknown && len(route) == 1 {
+		err = wire.Faultf(wire.Unreachable, "%w; if it is a worker, write HEAD+%s", err, route[0].Label)
+	}
 	if err != nil {
 		return nil, blame(route, 0, err)
 	}

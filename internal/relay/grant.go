@@ -15,7 +15,7 @@ func (p *policy) checkGrant(signed cred.Signed, holder cred.Holder) (client stri
 	if err != nil {
 		return "", nil, wire.Faultf(wire.Credential, "refused the job's right: %w", err)
 	}
-	if grant, err = wire.Unmarshal[wire.Grant](signed.Payload); err != nil {
+	if grant, err = wire.ParseGrant(signed.Payload); err != nil {
 		return "", nil, err
 	}
 	switch {

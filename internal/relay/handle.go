@@ -2,8 +2,6 @@ package relay
 
 import (
 	"context"
-	"errors"
-	"net"
 	"time"
 
 	"go.uber.org/zap"
@@ -176,28 +174,7 @@ func (r *request) serveWorker() error {
 		return err
 	})
 	if r.welcomed {
-		r.log.Info("worker gone", worker, zap.Duration("after", time.Since(began)), zap.Error(err))
+		r.log.Info("worker gone", worker, seconds(time.Since(began)), zap.Error(err))
 	}
 	return err
-}
-
-// rejected logs a peer that never got as far as a request.
-func (n *Node) rejected(from net.Addr, err error) {
-	fault := wire.FaultOf(err, wire.Protocol)
-	if errors.Is(fault, wire.Unreachable) { // a port check, or the loser of a race of transports
-		n.log.Debug("connection ended before its request", zap.Stringer("from", from), zap.Error(fault))
-		return
-	}
-	n.logRefusal(fault, zap.Stringer("from", from))
-}
-
-func (n *Node) refused(conn *transport.Conn, err error) {
-	n.logRefusal(wire.FaultOf(err, wire.Other), zap.Stringer("from", conn.RemoteAddr()), zap.String("peer", conn.Peer.Name))
-}
-
-func (n *Node) logRefusal(fault *wire.Fault, who ...zap.Field) {
-	n.metrics.refusals.WithLabelValues(knownCause(fault)).Inc()
-	if n.noisy.Allow() {
-		n.log.Warn("refused", append(who, zap.String("reason", fault.Error()))...)
-	}
 }

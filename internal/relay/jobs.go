@@ -103,3 +103,18 @@ func (r *running) job() wire.Job {
 	}
 	return job
 }
+
+// describe returns the session's role, and the path as the client wrote it.
+func (r *running) describe() (role wire.Role, path string) {
+	switch open := r.open; {
+	case open.Source != nil && open.Source.Filler, open.Target != nil && open.Target.Discard:
+		return wire.AsProbe, ""
+	case open.Source != nil:
+		return wire.AsSource, open.Source.Path
+	case open.Target != nil && open.Target.DryRun:
+		return wire.AsDryRun, open.Target.Path
+	case open.Target != nil:
+		return wire.AsDestination, open.Target.Path
+	}
+	return wire.AsHop, ""
+}

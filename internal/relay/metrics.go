@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"go.uber.org/zap"
 
+	"github.com/treecast/treecast/internal/syserr"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -23,14 +24,6 @@ type metrics struct {
 
 	listener net.Listener // nil unless they are served
 	server   http.Server
-}
-
-// knownCause keeps a peer from inventing label values.
-func knownCause(fault *wire.Fault) string {
-	if slices.Contains(wire.Causes, fault.Cause) {
-		return string(fault.Cause)
-	}
-	return string(wire.Other)
 }
 
 func newMetrics(n *Node) (*metrics, error) {
@@ -51,8 +44,8 @@ func newMetrics(n *Node) (*metrics, error) {
 		m.failures.WithLabelValues(string(cause))
 		m.refusals.WithLabelValues(string(cause))
 	}
-	m.transfers.WithLabelValues("destination", "ok")
-	m.transfers.WithLabelValues("destination", "failed")
+	m.transfers.WithLabelValues(string(wire.AsDestination), "ok")
+	m.transfers.WithLabelValues(string(wire.AsDestination), "failed")
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	n.registerReadings(add)
 
@@ -63,7 +56,7 @@ func newMetrics(n *Node) (*metrics, error) {
 		ErrorLog: zap.NewStdLog(n.log)}
 	var err error
 	if m.listener, err = net.Listen("tcp", n.config.Metrics); err != nil {
-		return nil, fmt.Errorf("cannot serve metrics on %s: %w", n.config.Metrics, bareError(err))
+		return nil, fmt.Errorf("cannot serve metrics on %s: %w", n.config.Metrics, syserr.Cause(err))
 	}
 	n.log.Info("serving metrics", zap.Stringer("address", m.listener.Addr()))
 	return m, nil

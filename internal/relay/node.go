@@ -29,6 +29,7 @@ import (
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/store"
+	"github.com/treecast/treecast/internal/syserr"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/tune"
 	"github.com/treecast/treecast/internal/wire"
@@ -88,10 +89,10 @@ func New(c config.Node, o Options) (*Node, error) {
 	n.host.Budget, n.host.Kernel, n.host.Links = flow.NewBudget(c.Limits.Memory), tune.ReadKernel(), tune.OpenMemory(c.StateDir)
 	var jobsDir string
 	if c.StateDir != "" {
-		n.expiry = &store.Expiry{Notes: filepath.Join(c.StateDir, store.NotesFolder), After: c.StagingExpiry}
+		n.expiry = &store.Expiry{Notes: filepath.Join(c.StateDir, "staging"), After: c.StagingExpiry}
 		jobsDir = filepath.Join(c.StateDir, "jobs", name)
 	}
-	n.jobs = &jobs.Manager{Dir: jobsDir, Host: &n.host, Log: n.log, MaxRunning: c.Limits.Transfers, Open: n.openJobSource}
+	n.jobs = &jobs.Manager{Dir: jobsDir, Host: &n.host, Log: n.log, MaxRunning: c.Limits.Transfers, Open: n.openJobSource, Ended: n.logDetached}
 	n.worker.Endpoint, n.worker.Transport, n.worker.Log = endpoint, via, n.log
 	n.worker.Self = func(local netip.Addr) wire.Member {
 		self := n.self().Members[0]
@@ -119,17 +120,10 @@ func chooseName(given string, id cred.Identity) (string, error) {
 	}
 	for _, name := range candidates {
 		if id.Covers(name) {
-			return name, wrapUsage(place.CheckName(name))
+			return name, wire.AsUsage(place.CheckName(name))
 		}
 	}
-	return "", wire.Faultf(wire.Usage, "the credential is for %q, which does not cover the name %q; give one that fits with --name", id.Name, candidates[0])
-}
-
-func wrapUsage(err error) error {
-	if err == nil {
-		return nil
-	}
-	return wire.Faultf(wire.Usage, "%w", err)
+	return "", wire.Usagef("the credential is for %q, which does not cover the name %q; give one that fits with --name", id.Name, candidates[0])
 }
 
 func (n *Node) listen() (err error) {
@@ -140,17 +134,10 @@ func (n *Node) listen() (err error) {
 		n.listener, err = transport.Listen(":0")
 	}
 	if err != nil {
-		return fmt.Errorf("cannot listen on %s: %w", addr, bareError(err))
+		return fmt.Errorf("cannot listen on %s: %w", addr, syserr.Cause(err))
 	}
 	if n.metrics, err = newMetrics(n); err != nil {
 		n.listener.Close()
-	}
-	return err
-}
-
-func bareError(err error) error {
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		return errno
 	}
 	return err
 }
@@ -178,7 +165,7 @@ func (n *Node) advertise(local netip.Addr) string {
 func (n *Node) self() wire.Members {
 	p := n.policy.Load()
 	return wire.Members{Names: p.names, Members: []wire.Member{{Name: n.host.Name, Instance: n.host.Instance,
-		Labels: n.config.Labels, Stores: len(p.Roots) > 0, Load: n.sessions.count(), Workers: n.head.Workers()}}}
+		Labels: n.config.Labels, Roots: p.mostAllowed(), Load: n.sessions.count(), Workers: n.head.Workers()}}}
 }
 
 // Serve runs the node until ctx ends, and returns when all its work has stopped.

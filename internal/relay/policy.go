@@ -2,15 +2,10 @@ package relay
 
 import (
 	"cmp"
-	"errors"
-	"io/fs"
 	"net/netip"
-	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/cred"
@@ -34,56 +29,14 @@ type root struct {
 	writable    bool
 }
 
-// Reload puts a new credential, roots and rules in force for new connections.
-// On an error the old ones stay.
-func (n *Node) Reload(c config.Node, credential *cred.Credential) error {
-	id := credential.Identity()
-	if id.Role != cred.Node {
-		return wire.Faultf(wire.Usage, "the credential %q is a %s's; a node needs one issued with --role node", id.Name, id.Role)
+func (p *policy) mostAllowed() wire.Roots {
+	switch {
+	case len(p.Roots) > 0:
+		return wire.Writable
+	case len(p.ReadOnlyRoots) > 0:
+		return wire.Readable
 	}
-	if !id.Covers(n.host.Name) {
-		return wire.Faultf(wire.Usage, "the credential is for %q, which does not cover this node's name %q", id.Name, n.host.Name)
-	}
-	if err := credential.Check(time.Now()); err != nil {
-		return wrapUsage(err)
-	}
-	p := &policy{Node: c, credential: credential, home: n.home}
-	for i, given := range slices.Concat(c.Roots, c.ReadOnlyRoots) {
-		r, err := newRoot(given, i < len(c.Roots))
-		if err != nil {
-			return err
-		}
-		for _, outer := range p.roots {
-			if _, inside := below(outer.real, r.real); inside && outer.writable && !r.writable {
-				return wire.Faultf(wire.Usage, "the read-only root %s lies in the writable root %s, through which it could be written",
-					safetext.Name(r.given), safetext.Name(outer.given))
-			}
-		}
-		p.roots = append(p.roots, r)
-	}
-	for _, rule := range c.Names {
-		p.names = append(p.names, wire.Name(rule))
-	}
-	n.policy.Store(p)
-	return nil
-}
-
-func newRoot(given string, writable bool) (r root, err error) {
-	r.writable = writable
-	if r.given, err = filepath.Abs(given); err == nil {
-		r.real, err = filepath.EvalSymlinks(r.given)
-	}
-	var opened *os.Root
-	if err == nil {
-		opened, err = os.OpenRoot(r.real)
-	}
-	if errors.Is(err, fs.ErrNotExist) {
-		return r, wire.Faultf(wire.Usage, "the root %s does not exist; make that folder first", safetext.Name(given))
-	}
-	if err != nil {
-		return r, wrapUsage(dataset.PathFault("use the root", given, err))
-	}
-	return r, opened.Close()
+	return wire.NoRoot
 }
 
 // below returns a clean absolute path relative to a folder, if it lies inside.

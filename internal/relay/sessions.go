@@ -7,10 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/session"
 	"github.com/treecast/treecast/internal/wire"
 )
@@ -102,43 +99,7 @@ func (r *request) startSession(ctx context.Context, open *wire.Open, role sessio
 		delete(s.byKey, key)
 		s.mu.Unlock()
 		close(run.ended)
-		n.logTransfer(run)
+		n.logSession(run)
 	})
 	return run, nil
-}
-
-// describe returns the session's role, and the path as the client wrote it.
-func (r *running) describe() (role, path string) {
-	switch open := r.open; {
-	case open.Source != nil && open.Source.Filler, open.Target != nil && open.Target.Discard:
-		return "probe", ""
-	case open.Source != nil:
-		return "source", open.Source.Path
-	case open.Target != nil && open.Target.DryRun:
-		return "dry-run", open.Target.Path
-	case open.Target != nil:
-		return "destination", open.Target.Path
-	}
-	return "hop", ""
-}
-
-func (n *Node) logTransfer(r *running) {
-	summary := r.Summary()
-	role, path := r.describe()
-	if summary.Place != "" {
-		path = summary.Place
-	}
-	verdict, log := "ok", n.log.Info
-	fields := []zap.Field{
-		zap.Stringer("id", r.open.Transfer), zap.String("client", r.client), zap.String("role", role), zap.String("path", safetext.Name(path)),
-		zap.Int64("files", summary.Files), zap.Int64("bytes", summary.Bytes), zap.Int64("received_bytes", summary.Received),
-		zap.Int64("forwarded_bytes", summary.Forwarded), zap.Float64("seconds", time.Since(r.started).Round(time.Millisecond).Seconds()),
-	}
-	if fault := summary.Fault; fault != nil && role != "probe" {
-		verdict, log = "failed", n.log.Warn
-		fields = append(fields, zap.String("cause", knownCause(fault)), zap.String("error", fault.Error()))
-		n.metrics.failures.WithLabelValues(knownCause(fault)).Inc()
-	}
-	n.metrics.transfers.WithLabelValues(role, verdict).Inc()
-	log("transfer", append(fields, zap.String("verdict", verdict))...)
 }

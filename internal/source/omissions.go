@@ -5,8 +5,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/syserr"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -32,8 +32,8 @@ func (o *omissions) fail(path string, err error) {
 
 func (o *omissions) record(path string, err error) {
 	o.Failures++
-	if len(o.Reasons) < wire.MaxNamed {
-		o.Reasons = append(o.Reasons, fmt.Sprintf("%s: %v", safetext.Name(path), dataset.BareCause(err)))
+	if len(o.Unsent) < wire.MaxNamed {
+		o.Unsent = append(o.Unsent, wire.Unsent{Path: path, Reason: syserr.Cause(err).Error()})
 	}
 }
 

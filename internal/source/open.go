@@ -76,7 +76,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 	partial := spec.Offset > 0 || spec.Length > 0
 	oneFile := spec.OneFile || partial
 	if oneFile && len(items) != 1 {
-		return wire.Faultf(wire.Usage, "an offset or a length needs exactly one file")
+		return wire.Usagef("an offset or a length needs exactly one file")
 	}
 
 	var tops []top

@@ -13,9 +13,6 @@ import (
 	"lukechampine.com/blake3"
 )
 
-// NotesFolder is where, in a state folder, staging is noted.
-const NotesFolder = "staging"
-
 // Expiry removes staging that nobody came back for. Staging can lie anywhere
 // below a root, so each is noted in a file: its root, a NUL, and its path.
 // A nil Expiry does nothing.

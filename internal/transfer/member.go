@@ -160,7 +160,7 @@ func (t *transfer) open(m *member) wire.Open {
 	switch {
 	case m.role == tree.Source:
 		spec := t.Source
-		spec.Path, spec.Aligned = m.Path, t.Target.Striped
+		spec.Path = m.Path
 		open.Source = &spec
 	case m.storing():
 		spec := t.Target

@@ -8,6 +8,7 @@ import (
 
 	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/store"
 	"github.com/treecast/treecast/internal/tune"
 	"github.com/treecast/treecast/internal/wire"
 )
@@ -24,11 +25,15 @@ type Measurement struct {
 }
 
 // Probe measures from memory to memory, as a transfer of filler that is thrown
-// away. from is empty for this machine. It lasts about the given time, or longer
+// away. An empty route is this machine. It lasts about the given time, or longer
 // if the round trip is long, and its first half does not count.
 func Probe(ctx context.Context, host *flow.Host, from, to wire.Route, tuning wire.Tuning, length time.Duration) (Measurement, error) {
-	spec := Spec{Destinations: []wire.Destination{{Routes: []wire.Route{to}}}, Tuning: tuning,
-		Source: wire.Source{Filler: true}, Target: wire.Target{Discard: true}}
+	spec := Spec{Tuning: tuning, Source: wire.Source{Filler: true}, Target: wire.Target{Discard: true}}
+	if len(to) == 0 {
+		spec.LocalTarget = store.Discard{}
+	} else {
+		spec.Destinations = []wire.Destination{{Routes: []wire.Route{to}}}
+	}
 	if len(from) == 0 {
 		spec.Local = source.NewFiller(0)
 	} else {

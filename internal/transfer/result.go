@@ -3,6 +3,7 @@ package transfer
 import (
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,15 +16,19 @@ import (
 type Result struct {
 	ID           wire.Token
 	Bytes, Files int64
-	Took         time.Duration
+	// Manifest is the hashes of the dataset's manifest.
+	Manifest []wire.Hash
+	Took     time.Duration
 	// Sent is what the sources uploaded.
 	Sent     int64
 	Verdicts []wire.Verdict
 	// Fault, if set, ended the transfer for all who had no verdict yet.
-	Fault      *wire.Fault
-	Warnings   []string
-	Unsent     []string // files that the source could not read, with the reasons
-	Bottleneck Bottleneck
+	Fault    *wire.Fault
+	Warnings []string
+	// Unsent lists the first of the UnsentFiles that the source could not read.
+	Unsent      []wire.Unsent
+	UnsentFiles int64
+	Bottleneck  Bottleneck
 	// Trees is the plan of a dry run.
 	Trees []Branch
 }
@@ -39,11 +44,18 @@ func (r Result) Delivered() (whole, some bool) {
 	return whole, some
 }
 
-// Branch is a node in a drawn tree.
-type Branch struct {
-	Node     string
-	Role     tree.Role
-	Children []Branch
+// Failure sums up why not every destination holds the dataset; nil if all do.
+func (r Result) Failure() *wire.Fault {
+	failed := slices.DeleteFunc(slices.Clone(r.Verdicts), func(v wire.Verdict) bool { return v.Fault == nil })
+	switch {
+	case len(failed) == 0 && len(r.Verdicts) > 0:
+		return nil
+	case r.Fault != nil || len(failed) == 0:
+		return r.Fault
+	case len(r.Verdicts) == 1:
+		return wire.Faultf(failed[0].Fault.Cause, "%s: %w", failed[0].Node, failed[0].Fault)
+	}
+	return wire.Faultf(failed[0].Fault.Cause, "%d of %d destinations failed; %s: %w", len(failed), len(r.Verdicts), failed[0].Node, failed[0].Fault)
 }
 
 func (t *transfer) result() Result {
@@ -52,7 +64,7 @@ func (t *transfer) result() Result {
 		r.Fault = t.sourceFault
 	}
 	if t.offer != nil {
-		r.Bytes, r.Files = t.offer.Header.Bytes, t.offer.Header.Files
+		r.Bytes, r.Files, r.Manifest = t.offer.Header.Bytes, t.offer.Header.Files, t.offer.Header.Manifest
 	}
 	var omitted wire.Omitted
 	for _, m := range t.sources {
@@ -61,9 +73,7 @@ func (t *transfer) result() Result {
 			omitted = m.omitted
 		}
 	}
-	for _, reason := range omitted.Reasons {
-		r.Unsent = append(r.Unsent, safetext.Line(reason))
-	}
+	r.Unsent, r.UnsentFiles = omitted.Unsent, omitted.Failures
 	for _, warning := range omitted.Warnings {
 		t.warn("%s", safetext.Line(warning))
 	}
@@ -89,7 +99,7 @@ func (t *transfer) verdict(m *member, omitted wire.Omitted) wire.Verdict {
 	case m.pending():
 		v.Fault, v.Took = t.fault, time.Since(t.began)
 	case m.done && (m.seal != nil && m.seal.Incomplete || t.Target.DryRun && omitted.Failures > 0):
-		v.Fault = wire.Faultf(wire.Incomplete, "it has everything but %s", summarise(omitted.Reasons, omitted.Failures))
+		v.Fault = wire.Faultf(wire.Incomplete, "it has everything but %s", summarise(omitted))
 	}
 	return v
 }
@@ -105,14 +115,14 @@ func (t *transfer) arrival(m *member) string {
 	return m.Path
 }
 
-func summarise(reasons []string, count int64) string {
-	if len(reasons) == 0 {
+func summarise(omitted wire.Omitted) string {
+	switch {
+	case len(omitted.Unsent) == 0:
 		return "some files that the source could not read"
+	case omitted.Failures > 1:
+		return fmt.Sprintf("%v (and %d more)", omitted.Unsent[0], omitted.Failures-1)
 	}
-	if count > 1 {
-		return fmt.Sprintf("%s (and %d more)", reasons[0], count-1)
-	}
-	return reasons[0]
+	return omitted.Unsent[0].String()
 }
 
 // noteMembers warns of the nodes that were slow or passed on forged blocks.
@@ -129,38 +139,4 @@ func (t *transfer) noteMembers(omitted wire.Omitted) {
 			t.warn("%s has a slow %s, and was moved to where it held back nobody", m.label, why)
 		}
 	}
-}
-
-// draw returns the trees that the transfer would start with, supposing that
-// every node that could not be reached were there.
-func (t *transfer) draw() []Branch {
-	planner := tree.NewPlanner(t.shape, len(t.members))
-	for _, m := range t.members {
-		if node := t.describe(m); m.sameAs == nil {
-			if m.fault == nil || m.fault.Cause == wire.Unreachable {
-				node.Role = m.role
-			}
-			planner.Up(m.id, node)
-		}
-	}
-	plan := planner.Next()
-	var trees []Branch
-	for k, source := range plan.Sources {
-		children := plan.Children(k)
-		var grow func(tree.ID) Branch
-		grow = func(id tree.ID) Branch {
-			b := Branch{Node: t.members[id].label, Role: t.members[id].role}
-			if b.Role == tree.Store && plan.Stores[id]&(1<<k) == 0 {
-				b.Role = tree.Hop
-			}
-			for _, child := range children[id] {
-				b.Children = append(b.Children, grow(child))
-			}
-			return b
-		}
-		if source != tree.None {
-			trees = append(trees, grow(source))
-		}
-	}
-	return trees
 }

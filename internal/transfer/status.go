@@ -72,7 +72,7 @@ func (t *transfer) onSourceStatus(m *member, status *wire.Status) {
 	if t.offer != nil && len(m.omitted.Spoiled) > 0 && m.omitted.Spoiled.Count() >= t.offer.Header.Files {
 		for _, d := range t.destinations {
 			if d.pending() && d.seal == nil {
-				t.giveUp(d, wire.Faultf(wire.Disk, "cannot send %s", summarise(m.omitted.Reasons, m.omitted.Failures)))
+				t.giveUp(d, wire.Faultf(wire.Disk, "cannot send %s", summarise(m.omitted)))
 			}
 		}
 	}
@@ -93,7 +93,7 @@ func (t *transfer) acceptOffers() bool {
 		case first == nil:
 			first = m
 		case !sameDataset(first.offer, m.offer):
-			t.abort(sourcesDiffer(first, m, "names, sizes or times"))
+			t.abort(sourcesDiffer(first, m, "names, sizes or times, or the releases of treecast that list them,"))
 			return false
 		}
 	}

@@ -13,7 +13,7 @@ func (c *Conn) Greet(ctx context.Context, hello wire.Hello) (*wire.Welcome, erro
 	defer stop()
 	// A hop makes a connection of its own before it answers.
 	c.SetPatience(3*HandshakeTime, HandshakeTime)
-	hello.Version = wire.Version
+	hello.Version = max(hello.Version, wire.OldestVersion)
 	writeErr := wire.Write(c, &hello)
 	welcome, err := wire.Read[wire.Welcome](c, wire.MaxHello)
 	switch {
@@ -35,9 +35,9 @@ func (c *Conn) ReadHello(ctx context.Context) (*wire.Hello, error) {
 	defer stop()
 	c.SetPatience(HandshakeTime, HandshakeTime)
 	hello, err := wire.Read[wire.Hello](c, wire.MaxHello)
-	if err == nil && hello.Version > wire.Version {
+	if err == nil && hello.Version > wire.NewestVersion {
 		err = wire.Faultf(wire.Protocol, "the caller needs protocol version %d and the node speaks only up to %d; upgrade treecast on the node",
-			hello.Version, wire.Version)
+			hello.Version, wire.NewestVersion)
 	}
 	if err != nil {
 		fault := Describe(err)
@@ -49,7 +49,7 @@ func (c *Conn) ReadHello(ctx context.Context) (*wire.Hello, error) {
 
 // Welcome accepts the peer's Hello.
 func (c *Conn) Welcome(welcome wire.Welcome) error {
-	welcome.Version = wire.Version
+	welcome.Version = wire.NewestVersion
 	return wire.Write(c, &welcome)
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"syscall"
 
 	"github.com/treecast/treecast/internal/safetext"
@@ -59,6 +60,25 @@ func (f *Fault) Is(target error) bool {
 }
 
 func (f *Fault) Unwrap() error { return f.wrapped }
+
+// Usagef makes the error for a mistake in a call, a command or a configuration.
+func Usagef(format string, args ...any) error { return Faultf(Usage, format, args...) }
+
+// AsUsage marks an error, if there is one, as such a mistake.
+func AsUsage(err error) error {
+	if err == nil {
+		return nil
+	}
+	return Usagef("%w", err)
+}
+
+// KnownCause is the fault's cause, or Other for one that a newer peer has given.
+func (f *Fault) KnownCause() Cause {
+	if slices.Contains(Causes, f.Cause) {
+		return f.Cause
+	}
+	return Other
+}
 
 // FaultOf turns any error into a Fault, with the cause that it shows, or else
 // the one given. It returns nil for nil.

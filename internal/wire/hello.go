@@ -1,8 +1,6 @@
 package wire
 
 import (
-	"time"
-
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/tune"
 )
@@ -108,26 +106,4 @@ type EdgeHello struct {
 	// Attempt ties an edge's streams together; stream 0 starts a new one.
 	Attempt Token `cbor:"7,keyasint"`
 	Stream  int   `cbor:"8,keyasint,omitempty"`
-}
-
-// GrantPurpose is what a Grant is signed as.
-const GrantPurpose = "job grant"
-
-// Grant is the right that a client gives a source node for one detached job.
-type Grant struct {
-	Holder   cred.Holder `cbor:"1,keyasint"`
-	NotAfter time.Time   `cbor:"2,keyasint"`
-	// Writes lists where the holder may write, Hops the nodes it may pass through.
-	Writes []GrantedWrite `cbor:"3,keyasint"`
-	Hops   []string       `cbor:"4,keyasint,omitempty"`
-	Delete bool           `cbor:"5,keyasint,omitempty"`
-	// Name is the one name that the dataset may bring into those paths. It is
-	// empty when a folder's contents are sent.
-	Name string `cbor:"6,keyasint,omitempty"`
-}
-
-// GrantedWrite is a path at the node of that name.
-type GrantedWrite struct {
-	Node string `cbor:"1,keyasint"`
-	Path string `cbor:"2,keyasint"`
 }

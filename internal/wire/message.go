@@ -4,7 +4,7 @@
 // A connection starts with a Hello and a Welcome (hello.go). What follows
 // depends on its purpose: orders and statuses on a control stream
 // (control.go), frames on an edge (frame.go), or one question and its answer
-// (query.go).
+// (query.go, job.go).
 package wire
 
 import (
@@ -14,11 +14,17 @@ import (
 	"io"
 
 	"github.com/fxamacker/cbor/v2"
+
+	"github.com/treecast/treecast/internal/tune"
 )
 
-// Version is the newest protocol version that this release speaks. Adding a
-// field, a purpose or a frame does not change it: unknown ones are skipped.
-const Version = 1
+// The protocol versions that this release speaks. Adding a field, a purpose or
+// a frame needs no new one, since those are skipped. A caller that uses something
+// which must not be skipped puts that version in its Hello, and only then.
+const (
+	OldestVersion = 1
+	NewestVersion = 1
+)
 
 // Limits on what a peer may send. Each is checked before memory is taken.
 const (
@@ -28,7 +34,7 @@ const (
 	MinBlockSize = 4 << 10
 	MaxBlockSize = 4 << 20
 	MaxTrees     = 64
-	MaxStreams   = 64
+	MaxStreams   = tune.MaxStreams
 	MaxBuffer    = 1 << 30
 	// MaxPosition bounds the number of blocks, and stands for "no end".
 	MaxPosition = 1 << 36

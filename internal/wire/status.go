@@ -3,6 +3,7 @@ package wire
 import (
 	"time"
 
+	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/spans"
 )
 
@@ -102,9 +103,18 @@ type Omitted struct {
 	Spoiled spans.Set `cbor:"1,keyasint,omitempty"`
 	// Failures counts the files that should have been sent and were not.
 	Failures int64    `cbor:"2,keyasint,omitempty"`
-	Reasons  []string `cbor:"3,keyasint,omitempty"`
+	Unsent   []Unsent `cbor:"3,keyasint,omitempty"`
 	Warnings []string `cbor:"4,keyasint,omitempty"`
 }
+
+// Unsent is a file that the source could not read, by its path in the dataset.
+type Unsent struct {
+	Path   string `cbor:"1,keyasint"`
+	Reason string `cbor:"2,keyasint"`
+}
+
+// String is safe for a terminal.
+func (u Unsent) String() string { return safetext.Name(u.Path) + ": " + safetext.Line(u.Reason) }
 
 // Staged says that a writer holds every block that it needs, and asks for a Seal.
 type Staged struct {

@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 )
 
 func fixture(tb testing.TB, name string) []byte {
@@ -54,6 +56,51 @@ func TestReleasedMessagesStillLoad(t *testing.T) {
 	released[Listing](t, "listing")
 	released[JobQuery](t, "job-query")
 	released[JobAnswer](t, "job-answer")
+}
+
+// The fixtures' strings are arbitrary; these are the ones that have a meaning.
+func TestReleasedWordsAndNumbers(t *testing.T) {
+	for want, got := range map[string]string{
+		"control tunnel members list jobs carry register answer gossip rumours self edge": words(ForControl, ForTunnel, ForMembers,
+			ForList, ForJobs, ForCarry, ForRegister, ForAnswer, ForGossip, ForRumours, ForSelf, ForEdge),
+		"opened surveying meeting receiving verifying verified done failed broken": words(Opened, Surveying, Meeting, Receiving,
+			Verifying, Verified, Done, Failed, Broken),
+		"unreachable credential denied not_found conflict no_space disk damaged incomplete limit protocol canceled usage other": words(
+			Unreachable, Credential, Denied, NotFound, Conflict, NoSpace, Disk, Damaged, Incomplete, Limit, Protocol, Canceled, Usage, Other),
+		"running done partial failed canceled":          words(JobRunning, JobDone, JobPartial, JobFailed, JobCanceled),
+		"detached source destination hop dry_run probe": words(AsDetached, AsSource, AsDestination, AsHop, AsDryRun, AsProbe),
+		" tcp quic":          words(Auto, TCP, QUIC),
+		"job grant":          GrantPurpose,
+		"1 2 3 4":            words(Beat, Block, Packed, Sum),
+		"64 64 4096 4194304": words(MaxTrees, MaxStreams, MinBlockSize, MaxBlockSize),
+		"0 1 2":              words(NoRoot, Readable, Writable),
+		"1":                  words(OldestVersion),
+	} {
+		if got != want {
+			t.Errorf("%q has become %q", want, got)
+		}
+	}
+}
+
+func words[T comparable](values ...T) string { return strings.Trim(fmt.Sprint(values), "[]") }
+
+func TestGrantFromANewerReleaseIsRefused(t *testing.T) {
+	if grant, err := ParseGrant(fixture(t, "grant.bin")[4:]); err != nil || len(grant.Writes) != 1 {
+		t.Errorf("%+v, %v", grant, err)
+	}
+	narrowed, _ := Marshal(&struct {
+		Grant
+		MostBytes int64 `cbor:"99,keyasint"`
+	}{})
+	if _, err := ParseGrant(narrowed); !errors.Is(err, Protocol) || !strings.Contains(err.Error(), "newer treecast") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestJobInAnUnknownStateIsOverOnlyOnceItHasEnded(t *testing.T) {
+	if queued, expired := (Job{State: "queued"}), (Job{State: "expired", Ended: time.Unix(1, 0)}); queued.Over() || !expired.Over() {
+		t.Errorf("queued: %v; expired: %v", queued.Over(), expired.Over())
+	}
 }
 
 func TestUnknownFieldsAreSkippedAndNamesAreBytes(t *testing.T) {
@@ -126,7 +173,7 @@ func stable[M any](t *testing.T, data []byte) *M {
 }
 
 func FuzzMessages(f *testing.F) {
-	for _, name := range []string{"hello", "welcome", "order", "status", "want", "call", "members", "listing", "job-query"} {
+	for _, name := range []string{"hello", "welcome", "order", "status", "want", "call", "members", "listing", "list-query", "job-query", "job-answer", "rumour", "grant"} {
 		f.Add(fixture(f, name+".bin"))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -137,6 +184,12 @@ func FuzzMessages(f *testing.F) {
 		stable[Members](t, data)
 		stable[Listing](t, data)
 		stable[JobQuery](t, data)
+		stable[JobAnswer](t, data)
+		stable[ListQuery](t, data)
+		stable[Rumour](t, data)
+		if _, err := ParseGrant(data[min(4, len(data)):]); err != nil && !errors.Is(err, Protocol) {
+			t.Errorf("a grant is refused with %v", err)
+		}
 		if want := stable[Want](t, data); want.Check() == nil && want.Blocks.Count() < 0 {
 			t.Errorf("accepted %v", want.Blocks)
 		}

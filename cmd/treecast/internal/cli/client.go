@@ -19,19 +19,19 @@ func (o *clientOptions) addFlags(cmd *cobra.Command) {
 }
 
 func (o *clientOptions) addClusterFlag(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&o.config.Cluster, "cluster", "", "ask the member at `ADDR` about the cluster")
+	cmd.Flags().StringArrayVar(&o.config.Cluster, "cluster", nil, "ask the member at `ADDR` about the cluster (repeatable)")
 }
 
 func addIdentityFlag(cmd *cobra.Command, file *string) {
 	cmd.Flags().StringVar(file, "identity", "", "credential `FILE` (default $TREECAST_IDENTITY, then identity.pem in the configuration folder)")
 }
 
-func addViaFlag(cmd *cobra.Command, o *treecast.Options) {
-	cmd.Flags().StringVar(&o.Via, "via", "", "pass through the hops `A,B`, in order")
+func addViaFlag(cmd *cobra.Command, via *[]string) {
+	cmd.Flags().StringArrayVar(via, "via", nil, "pass through the hops `A,B`, in order")
 }
 
-func addNoNamesFlag(cmd *cobra.Command, o *treecast.Options) {
-	cmd.Flags().BoolVar(&o.NoNames, "no-names", false, "do not translate the names that administrators define")
+func addNoNamesFlag(cmd *cobra.Command, noNames *bool) {
+	cmd.Flags().BoolVar(noNames, "no-names", false, "do not translate the names that administrators define")
 }
 
 func addLinkFlags(cmd *cobra.Command, o *treecast.Options) {

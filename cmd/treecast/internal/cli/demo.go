@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/treecast/treecast/cmd/treecast/internal/demo"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 const maxDemoNodes = 200
@@ -31,7 +32,7 @@ credential, root or network; only room in $TMPDIR for one copy a node.`,
 
 func runDemo(cmd *cobra.Command, o demo.Options, args []string) error {
 	if o.Nodes > maxDemoNodes {
-		return usagef("--nodes: the demo runs at most %d", maxDemoNodes)
+		return wire.Usagef("--nodes: the demo runs at most %d", maxDemoNodes)
 	}
 	if len(args) == 1 {
 		o.Path = args[0]

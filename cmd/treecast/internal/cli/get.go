@@ -7,8 +7,10 @@ import (
 	"golang.org/x/term"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 func newGetCommand() *cobra.Command {
@@ -31,11 +33,11 @@ there only if the exit code is 0.`,
 func runGet(cmd *cobra.Command, o *transferOptions, remote, local string) error {
 	switch {
 	case !place.IsRemote(remote):
-		return usagef("%s is not a remote place; write: treecast get HOST:PATH LOCAL", safetext.Name(remote))
+		return wire.Usagef("%s is not a remote place; write: treecast get HOST:PATH LOCAL", safetext.Name(remote))
 	case place.IsRemote(local):
-		return usagef("%s is remote; copy between nodes with treecast send --from (a local name with a colon starts with ./)", safetext.Name(local))
+		return wire.Usagef("%s is remote; copy between nodes with treecast send --from (a local name with a colon starts with ./)", safetext.Name(local))
 	case local == "-" && o.json:
-		return usagef("--json and the data cannot both go to standard output; name a file for the data")
+		return wire.Usagef("--json and the data cannot both go to standard output; name a file for the data")
 	}
 	client, err := o.newClient(cmd)
 	if err != nil {
@@ -55,5 +57,5 @@ func runGet(cmd *cobra.Command, o *transferOptions, remote, local string) error 
 	if readerLeft(cmd.OutOrStdout()) {
 		return err
 	}
-	return o.conclude(cmd, report, err, true)
+	return o.conclude(cmd, report, err, display.Manner{Download: true, Piped: local == "-"})
 }

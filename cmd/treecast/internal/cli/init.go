@@ -27,6 +27,6 @@ func runInit(cmd *cobra.Command, dir string) error {
 Next, issue a credential for each node, or one for a pattern, and one for yourself:
   treecast issue --authority %[2]s --role node --out node.pem 'node*'
   treecast issue --authority %[2]s --role client --out me.pem me
-`, safetext.Name(dir), shellWord(dir))
+`, safetext.Name(dir), safetext.ShellWord(dir))
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 type issueOptions struct {
@@ -43,7 +44,7 @@ a pattern, such as gpu*, which serves every host whose name fits.`,
 
 func runIssue(cmd *cobra.Command, o *issueOptions, name string) error {
 	if err := cred.CheckName(cred.Role(o.role), name); err != nil {
-		return usagef("%w", err)
+		return wire.Usagef("%w", err)
 	}
 	authority, err := cred.OpenAuthority(o.authority)
 	if err != nil {
@@ -69,8 +70,6 @@ func runIssue(cmd *cobra.Command, o *issueOptions, name string) error {
 		id.NotAfter.Local().Format(timeLayout), o.nextStep())
 	return nil
 }
-
-const timeLayout = "2006-01-02 15:04"
 
 func (o *issueOptions) nextStep() string {
 	switch {

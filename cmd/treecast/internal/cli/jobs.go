@@ -12,6 +12,7 @@ import (
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 type jobsOptions struct {
@@ -40,9 +41,9 @@ or show one. Write the node as host, host:9000 or head+worker.`,
 func runJobs(cmd *cobra.Command, o *jobsOptions, args []string) error {
 	switch {
 	case o.cancel && o.wait:
-		return usagef("--cancel returns once the job has stopped, so leave --wait out")
+		return wire.Usagef("--cancel returns once the job has stopped, so leave --wait out")
 	case (o.cancel || o.wait) && len(args) == 1:
-		return usagef("--cancel and --wait need a job's ID; treecast jobs %s lists them", shellWord(args[0]))
+		return wire.Usagef("--cancel and --wait need a job's ID; treecast jobs %s lists them", safetext.ShellWord(args[0]))
 	}
 	client, err := treecast.NewClient(o.config)
 	if err != nil {
@@ -111,7 +112,9 @@ func printJob(w io.Writer, job treecast.Job) {
 	case job.State == "running":
 	case len(job.Destinations) > 0:
 		fmt.Fprintln(w)
-		display.NewPrinter(w).Verdicts(&treecast.Report{Destinations: job.Destinations})
+		printer := display.NewPrinter(w)
+		printer.Warnings(job.Warnings)
+		printer.Verdicts(&treecast.Report{Destinations: job.Destinations, Unsent: job.Unsent, UnsentFiles: job.UnsentFiles})
 	case job.Err != nil:
 		fmt.Fprintf(w, "\n%s\n", errorText(job.Err))
 	}
@@ -131,12 +134,16 @@ type jobJSON struct {
 	MovedBytes   int64             `json:"moved_bytes"`
 	Files        int64             `json:"files"`
 	Destinations []destinationJSON `json:"destinations"`
+	Warnings     []string          `json:"warnings"`
+	Unsent       []unsentJSON      `json:"unsent"`
+	UnsentFiles  int64             `json:"unsent_files"`
 }
 
 func newJobJSON(j treecast.Job) jobJSON {
 	job := jobJSON{ID: j.ID, State: j.State, verdictJSON: newVerdictJSON(j.Err), Node: j.Node, Client: j.Client, Role: j.Role,
 		Path: safetext.Name(j.Path), Started: timeJSON(j.Started), Ended: timeJSON(j.Ended), Bytes: j.Bytes, MovedBytes: j.Moved,
-		Files: j.Files, Destinations: each(j.Destinations, newDestinationJSON)}
+		Files: j.Files, Destinations: each(j.Destinations, newDestinationJSON), Warnings: each(j.Warnings, safetext.Line),
+		Unsent: each(j.Unsent, newUnsentJSON), UnsentFiles: j.UnsentFiles}
 	job.OK = job.OK && j.State == "done"
 	return job
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -36,7 +37,7 @@ type verdictJSON struct {
 func newVerdictJSON(err error) verdictJSON {
 	v := verdictJSON{OK: err == nil, Error: errorText(err)}
 	if fault, ok := errors.AsType[*wire.Fault](err); ok {
-		v.Cause = wire.Cause(safetext.Line(string(fault.Cause)))
+		v.Cause = fault.KnownCause()
 	} else if cause, ok := errors.AsType[wire.Cause](err); ok {
 		v.Cause = cause
 	} else if err != nil {
@@ -63,12 +64,20 @@ type reportJSON struct {
 	Destinations []destinationJSON `json:"destinations"`
 	Warnings     []string          `json:"warnings"`
 	Notes        []string          `json:"notes"`
-	Unsent       []string          `json:"unsent"`
+	Unsent       []unsentJSON      `json:"unsent"`
+	UnsentFiles  int64             `json:"unsent_files"`
 	Bottleneck   *bottleneckJSON   `json:"bottleneck"`
 	DryRun       bool              `json:"dry_run"`
 	Trees        []treeJSON        `json:"trees"`
 	Detached     bool              `json:"detached"`
 }
+
+type unsentJSON struct {
+	Path  string `json:"path"`
+	Error string `json:"error"`
+}
+
+func newUnsentJSON(u treecast.Unsent) unsentJSON { return unsentJSON{safetext.Name(u.Path), u.Reason} }
 
 type bottleneckJSON struct {
 	Kind   string `json:"kind"`
@@ -79,7 +88,7 @@ type bottleneckJSON struct {
 func newReportJSON(r *treecast.Report, err error) reportJSON {
 	report := reportJSON{verdictJSON: newVerdictJSON(err), ID: r.ID, Bytes: r.Bytes, Files: r.Files, Seconds: r.Elapsed.Seconds(),
 		SentBytes: r.Sent, Destinations: each(r.Destinations, newDestinationJSON), Warnings: each(r.Warnings, safetext.Line),
-		Notes: each(r.Notes, safetext.Line), Unsent: each(r.Unsent, safetext.Line), Trees: each(r.Trees, newTreeJSON)}
+		Notes: each(r.Notes, safetext.Line), Unsent: each(r.Unsent, newUnsentJSON), UnsentFiles: r.UnsentFiles, Trees: each(r.Trees, newTreeJSON)}
 	if r.Bottleneck.Kind != "" {
 		report.Bottleneck = (*bottleneckJSON)(&r.Bottleneck)
 	}
@@ -93,9 +102,9 @@ type destinationJSON struct {
 	ReceivedBytes  int64    `json:"received_bytes"`
 	ForwardedBytes int64    `json:"forwarded_bytes"`
 	Seconds        float64  `json:"seconds"`
-	Written        int64    `json:"written"`
+	Written        int64    `json:"written_files"`
 	NeededBytes    int64    `json:"needed_bytes"`
-	Deleted        int64    `json:"deleted"`
+	Deleted        int64    `json:"deleted_files"`
 	DeletedPaths   []string `json:"deleted_paths"`
 }
 
@@ -113,4 +122,12 @@ type treeJSON struct {
 
 func newTreeJSON(t treecast.Tree) treeJSON {
 	return treeJSON{Node: t.Node, Stores: t.Stores, Children: each(t.Children, newTreeJSON)}
+}
+
+// timeJSON is empty for the zero time, and unlike encoding/json bears any year.
+func timeJSON(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(time.RFC3339Nano)
 }

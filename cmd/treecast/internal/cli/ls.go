@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io/fs"
 	"strconv"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -16,7 +15,7 @@ import (
 
 type lsOptions struct {
 	clientOptions
-	options treecast.Options
+	options treecast.ListOptions
 	long    bool
 }
 
@@ -32,9 +31,9 @@ func newLsCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error { return runLs(cmd, &o, args[0]) },
 	}
 	cmd.Flags().BoolVarP(&o.long, "long", "l", false, "show modes, sizes, times and the targets of links")
-	addViaFlag(cmd, &o.options)
+	addViaFlag(cmd, &o.options.Via)
 	o.addClusterFlag(cmd)
-	addNoNamesFlag(cmd, &o.options)
+	addNoNamesFlag(cmd, &o.options.NoNames)
 	o.addFlags(cmd)
 	return cmd
 }
@@ -115,12 +114,4 @@ func newFileJSON(f treecast.File) fileJSON {
 	_, kind := fileKind(f.Mode)
 	return fileJSON{Name: safetext.Name(f.Name), Type: kind, Mode: fmt.Sprintf("%04o", dataset.ModeBits(f.Mode)), Bytes: f.Size,
 		Modified: timeJSON(f.ModTime), Target: safetext.Name(f.Target)}
-}
-
-// timeJSON is empty for the zero time, and unlike encoding/json bears any year.
-func timeJSON(t time.Time) string {
-	if t.IsZero() {
-		return ""
-	}
-	return t.UTC().Format(time.RFC3339Nano)
 }

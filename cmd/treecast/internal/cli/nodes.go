@@ -61,11 +61,8 @@ type nodeJSON struct {
 }
 
 func newNodeJSON(n treecast.Node) nodeJSON {
-	node := nodeJSON{Name: safetext.Name(n.Name), Address: safetext.Name(n.Address), Labels: map[string]string{}, State: "alive",
+	node := nodeJSON{Name: safetext.Name(n.Name), Address: safetext.Name(n.Address), Labels: map[string]string{}, State: n.State,
 		Stores: n.Stores, Transfers: n.Transfers, Workers: each(n.Workers, newNodeJSON)}
-	if n.Down {
-		node.State = "down"
-	}
 	for key, value := range n.Labels {
 		node.Labels[safetext.Name(key)] = safetext.Name(value)
 	}

@@ -9,6 +9,9 @@ import (
 	"syscall"
 )
 
+// timeLayout is how times are shown to people.
+const timeLayout = "2006-01-02 15:04"
+
 // asksForJSON reads the raw arguments, since parsing stops at the first mistake.
 func asksForJSON(args []string) (asks bool) {
 	for _, arg := range args {

@@ -47,7 +47,8 @@ func runProbe(cmd *cobra.Command, o *probeOptions, hosts []string) error {
 	if len(hosts) == 2 {
 		from = hosts[0]
 	}
-	measured, err := client.Probe(cmd.Context(), from, to, o.length, o.options)
+	measured, err := client.Probe(cmd.Context(), from, to, treecast.ProbeOptions{Time: o.length,
+		Streams: o.options.Streams, Buffer: o.options.Buffer, Congestion: o.options.Congestion, NoEncrypt: o.options.NoEncrypt})
 	if err != nil {
 		return err
 	}

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"os"
-	"os/exec"
 	"regexp"
 	"strings"
 	"testing"
@@ -45,17 +44,5 @@ func TestEveryFlagIsInTheReference(t *testing.T) {
 				t.Errorf("docs/commands.md lacks --%s of %s", flag.Name, cmd.Name())
 			}
 		})
-	}
-}
-
-func TestShellWordSurvivesTheShell(t *testing.T) {
-	if _, err := exec.LookPath("bash"); err != nil {
-		t.Skip(err)
-	}
-	for _, text := range []string{"plain/path", "two words", "it's", "$HOME`id`*", "a\\n'\n\x1b\xff", "[::1]:7", "模型"} {
-		echoed, err := exec.Command("bash", "-c", "printf %s "+shellWord(text)).Output()
-		if err != nil || string(echoed) != text {
-			t.Errorf("%q came back as %q, %v", text, echoed, err)
-		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 type sendOptions struct {
@@ -84,32 +85,34 @@ func runSend(cmd *cobra.Command, o *sendOptions, args []string) error {
 	stop := o.follow(cmd)
 	report, err := client.Send(cmd.Context(), source, destinations, o.options)
 	stop()
-	return o.conclude(cmd, report, err, false)
+	return o.conclude(cmd, report, err, display.Manner{})
 }
 
 func (o *sendOptions) check(sources, destinations []string) error {
 	stray := slices.IndexFunc(destinations, func(arg string) bool { return !place.IsRemote(arg) })
 	switch {
 	case o.detach && o.from == "":
-		return usagef("--detach needs --from, since only a node can carry a job through")
+		return wire.Usagef("--detach needs --from, since only a node can carry a job through")
 	case o.valid != 0 && !o.detach:
-		return usagef("--valid is how long a detached job's right lasts, so it needs --detach")
+		return wire.Usagef("--valid is how long a detached job's right lasts, so it needs --detach")
 	case o.from != "" && !place.IsRemote(o.from):
-		return usagef("--from takes a remote place, as HOST:PATH; to send the local %s, leave --from out", safetext.Name(o.from))
+		return wire.Usagef("--from takes a remote place, as HOST:PATH; to send the local %s, leave --from out", safetext.Name(o.from))
 	case o.from != "" && len(sources) > 0:
-		return usagef("%s is local, but with --from every argument is a destination, as HOST:PATH", safetext.Name(sources[0]))
+		return wire.Usagef("%s is local, but with --from every argument is a destination, as HOST:PATH", safetext.Name(sources[0]))
 	case o.from == "" && len(sources) == 0 && len(destinations) > 0:
-		return usagef("the source %s is remote; send from it with --from, or fetch it with treecast get (a local name with a colon starts with ./)",
+		return wire.Usagef("the source %s is remote; send from it with --from, or fetch it with treecast get (a local name with a colon starts with ./)",
 			safetext.Name(destinations[0]))
 	case o.from == "" && len(sources) == 0:
-		return usagef("there is no source; write: treecast send SOURCE... HOST:PATH...")
+		return wire.Usagef("there is no source; write: treecast send SOURCE... HOST:PATH...")
 	case stray >= 0:
-		return usagef("%s is local but follows the remote %s; put sources first and write each destination as HOST:PATH (a remote source needs --from)",
+		return wire.Usagef("%s is local but follows the remote %s; put sources first and write each destination as HOST:PATH (a remote source needs --from)",
 			safetext.Name(destinations[stray]), safetext.Name(destinations[stray-1]))
+	case len(destinations) == 0 && o.options.ToFile == "" && len(sources) > 1:
+		return wire.Usagef("there is no destination, since no argument has a colon; if %[1]s is a host, write %[1]s: or %[1]s:PATH", safetext.Name(sources[len(sources)-1]))
 	case len(destinations) == 0 && o.options.ToFile == "":
-		return usagef("there is no destination; write one as HOST:PATH, or HOST: for the node's first root")
+		return wire.Usagef("there is no destination; write one as HOST:PATH, or HOST: for the node's first root")
 	case len(sources) > 1 && slices.Contains(sources, "-"):
-		return usagef("- is standard input, and must be the only source")
+		return wire.Usagef("- is standard input, and must be the only source")
 	}
 	return nil
 }
@@ -121,15 +124,17 @@ func runDetached(cmd *cobra.Command, o *sendOptions, client *treecast.Client, de
 		return err
 	}
 	if o.json {
-		object := newReportJSON(&treecast.Report{ID: job.ID, Warnings: job.Warnings, Elapsed: time.Since(began)}, nil)
+		object := newReportJSON(&treecast.Report{ID: job.ID, Warnings: job.Warnings, Notes: job.Notes, Elapsed: time.Since(began)}, nil)
 		object.Detached = true
 		_ = printJSON(cmd.OutOrStdout(), object)
 	} else {
 		fmt.Fprintln(cmd.OutOrStdout(), job.ID)
 	}
 	if !o.quiet {
-		display.NewPrinter(cmd.ErrOrStderr()).Warnings(job.Warnings)
-		cmd.PrintErrf("The node carries the job through. Follow it with:\n  treecast jobs --wait %s %s\n", shellWord(job.Node), shellWord(job.ID))
+		stderr := display.NewPrinter(cmd.ErrOrStderr())
+		stderr.Notes(job.Notes)
+		stderr.Warnings(job.Warnings)
+		cmd.PrintErrf("The node carries the job through. Follow it with:\n  treecast jobs --wait %s %s\n", safetext.ShellWord(job.Node), safetext.ShellWord(job.ID))
 	}
 	return nil
 }

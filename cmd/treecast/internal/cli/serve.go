@@ -10,6 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/wire"
 )
 
 type serveOptions struct {
@@ -45,8 +47,8 @@ credential, revocations, roots and rules while transfers go on.`,
 	flags.StringArrayVar(&c.Heads, "head", nil, "be a worker that dials out to the head at `ADDR` (repeatable)")
 	flags.StringVar(&c.Metrics, "metrics", "", "serve Prometheus metrics and a health check on `ADDR:PORT`")
 	flags.StringVar(&c.StateDir, "state-dir", "", "keep jobs and measurements in `DIR` (default $XDG_STATE_HOME/treecast)")
-	addChoice(cmd, &c.LogFormat, "log-format", "form of the log (default text)", "text", "json")
-	addChoice(cmd, &c.LogLevel, "log-level", "least that is logged (default info)", "debug", "info", "warn", "error")
+	addChoice(cmd, &c.LogFormat, "log-format", "form of the log (default text)", config.LogFormats...)
+	addChoice(cmd, &c.LogLevel, "log-level", "least that is logged (default info)", config.LogLevels...)
 	return cmd
 }
 
@@ -81,10 +83,10 @@ func parseLabels(written []string) (map[string]string, error) {
 	for _, label := range written {
 		key, value, ok := strings.Cut(label, "=")
 		if !ok {
-			return nil, usagef("--label %q is not KEY=VALUE", label)
+			return nil, wire.Usagef("--label %q is not KEY=VALUE", label)
 		}
 		if _, twice := labels[key]; twice {
-			return nil, usagef("--label gives %q twice; a key has one value", key)
+			return nil, wire.Usagef("--label gives %q twice; a key has one value", key)
 		}
 		labels[key] = value
 	}

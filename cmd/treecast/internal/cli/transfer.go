@@ -30,10 +30,10 @@ func (o *transferOptions) addFlags(cmd *cobra.Command) {
 	flags.BoolVar(&options.Compress, "compress", false, "compress blocks with zstd at the source")
 	flags.Var(rate(&options.Limit), "limit", "most that any node uploads, as 200Mbit or 25MB a second")
 	flags.Var(duration(&options.Wait).orZero(), "wait", "how long to keep trying a node that is lost (default 30s)")
-	addViaFlag(cmd, options)
+	addViaFlag(cmd, &options.Via)
 	addChoice(cmd, &o.route, "route", "auto lets measurements choose hops among the members", "auto", "direct")
 	o.addClusterFlag(cmd)
-	addNoNamesFlag(cmd, options)
+	addNoNamesFlag(cmd, &options.NoNames)
 	flags.BoolVar(&o.useSSH, "ssh", false, "need no daemon: start relays over ssh for this transfer")
 	flags.StringVar(&o.ssh.Command, "ssh-command", "", "run `CMD` in place of ssh; implies --ssh")
 	flags.StringArrayVar(&o.ssh.Binaries, "ssh-binary", nil, "treecast `FILE` for hosts of another system (repeatable); implies --ssh")
@@ -46,7 +46,7 @@ func (o *transferOptions) addFlags(cmd *cobra.Command) {
 // newClient also completes the options with the flags that are no field of theirs.
 func (o *transferOptions) newClient(cmd *cobra.Command) (*treecast.Client, error) {
 	o.options.AutoRoute = o.route == "auto"
-	if cmd.Flags().Changed("wait") && o.options.Wait == 0 {
+	if o.options.WaitForAll = o.options.Wait > 0; cmd.Flags().Changed("wait") && o.options.Wait == 0 {
 		o.options.Wait = -1
 	}
 	if o.useSSH || o.ssh.Command != "" || len(o.ssh.Binaries) > 0 {
@@ -69,8 +69,12 @@ func (o *transferOptions) follow(cmd *cobra.Command) (stop func()) {
 }
 
 // conclude tells how a transfer ended.
-func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, err error, download bool) error {
-	err = interruption(cmd.Context(), err, "the same command resumes")
+func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, err error, manner display.Manner) error {
+	next := "the same command resumes"
+	if manner.Piped {
+		next = "what was written is incomplete"
+	}
+	err = interruption(cmd.Context(), err, next)
 	if o.json {
 		object := newReportJSON(report, err)
 		object.DryRun = o.options.DryRun
@@ -78,7 +82,13 @@ func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, 
 	}
 	stderr := display.NewPrinter(cmd.ErrOrStderr())
 	if !o.quiet {
+		if !o.options.DryRun { // whose plan has them
+			stderr.Notes(report.Notes)
+		}
 		stderr.Warnings(report.Warnings)
+		if o.options.DryRun && err == nil {
+			stderr.Unreached(report)
+		}
 	}
 	if cmd.Context().Err() != nil && err != nil || tellsAll(err, report) {
 		return err
@@ -87,14 +97,12 @@ func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, 
 		display.NewPrinter(cmd.OutOrStdout()).Plan(report)
 	}
 	switch {
-	case o.quiet && err == nil:
-	case o.options.DryRun && err == nil:
-		stderr.Unreached(report)
+	case (o.quiet || o.options.DryRun) && err == nil:
 	case o.options.DryRun || o.quiet:
 		stderr.Failures(report)
 	default:
 		stderr.Verdicts(report)
-		stderr.Summary(report, display.Manner{Download: download})
+		stderr.Summary(report, manner)
 	}
 	if err != nil {
 		return shown{err}

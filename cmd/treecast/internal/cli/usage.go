@@ -13,21 +13,19 @@ import (
 	"github.com/treecast/treecast/internal/wire"
 )
 
-func usagef(format string, args ...any) error { return wire.Faultf(wire.Usage, format, args...) }
-
 func unknownCommand(root *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return nil
 	}
 	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
-		return usagef("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
+		return wire.Usagef("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
 	}
-	return usagef("unknown command %q", args[0])
+	return wire.Usagef("unknown command %q", args[0])
 }
 
 func explainFlagError(cmd *cobra.Command, err error) error {
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
-		return usagef("--%s: %w", invalid.GetFlag().Name, invalid.Unwrap())
+		return wire.Usagef("--%s: %w", invalid.GetFlag().Name, invalid.Unwrap())
 	}
 	unknown, ok := errors.AsType[*pflag.NotExistError](err)
 	if !ok {
@@ -57,14 +55,14 @@ func explainFlagError(cmd *cobra.Command, err error) error {
 func arguments(names ...string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) > len(names) {
-			return usagef("unexpected argument %s", safetext.Name(args[len(names)]))
+			return wire.Usagef("unexpected argument %s", safetext.Name(args[len(names)]))
 		}
 		for i, name := range names {
 			if i < len(args) && args[i] == "" {
-				return usagef("%s is empty", strings.Trim(name, "[]"))
+				return wire.Usagef("%s is empty", strings.Trim(name, "[]"))
 			}
 			if i >= len(args) && !strings.HasPrefix(name, "[") {
-				return usagef("%s is missing; write: %s", name, cmd.UseLine())
+				return wire.Usagef("%s is missing; write: %s", name, cmd.UseLine())
 			}
 		}
 		return nil
@@ -81,7 +79,7 @@ func checkFlags(cmd *cobra.Command) (err error) {
 		}
 		for _, value := range values {
 			if value == "" && flag.Name != "path" {
-				err = usagef("--%s is empty", flag.Name)
+				err = wire.Usagef("--%s is empty", flag.Name)
 			}
 		}
 	})
@@ -95,16 +93,4 @@ func require(cmd *cobra.Command, flags ...string) {
 	for _, name := range flags {
 		cobra.CheckErr(cmd.MarkFlagRequired(name))
 	}
-}
-
-// shellWord makes text safe to paste into a shell.
-func shellWord(text string) string {
-	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-+:@,"
-	if strings.Trim(text, plain) == "" {
-		return text
-	}
-	if safetext.Line(text) != text {
-		return "$'" + safetext.Line(strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace(text)) + "'"
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

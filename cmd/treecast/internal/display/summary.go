@@ -9,7 +9,11 @@ import (
 )
 
 // Manner is what a report does not say about its transfer.
-type Manner struct{ Download bool }
+type Manner struct {
+	Download bool
+	// Piped means that the data went to standard output.
+	Piped bool
+}
 
 // Summary sums a transfer up. Its rate is that of the data that travelled to one
 // destination, so files that were skipped do not flatter it.

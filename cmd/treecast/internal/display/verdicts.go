@@ -37,6 +37,9 @@ func (p Printer) list(label string, items []string, total int) {
 	}
 }
 
+// Notes tells how names were translated and routes chosen.
+func (p Printer) Notes(notes []string) { p.list("note:", notes, len(notes)) }
+
 // Warnings lists what went wrong without failing a destination.
 func (p Printer) Warnings(warnings []string) {
 	p.list(p.paint(yellow, "warning:"), warnings, len(warnings))
@@ -77,7 +80,11 @@ func outcome(d treecast.Destination) string {
 // and the files that the source could not read.
 func (p Printer) Failures(r *treecast.Report) {
 	p.listErrors(p.paint(red, "failed"), r)
-	p.list(p.paint(red, "unsent"), r.Unsent, len(r.Unsent))
+	unsent := make([]string, len(r.Unsent))
+	for i, file := range r.Unsent {
+		unsent[i] = safetext.Name(file.Path) + ": " + file.Reason
+	}
+	p.list(p.paint(red, "unsent"), unsent, int(r.UnsentFiles))
 }
 
 // Unreached names the destinations of which a dry run learnt nothing.

@@ -1,0 +1,68 @@
+package relay
+
+import (
+	"cmp"
+	"errors"
+	"net"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+func (n *Node) logSession(r *running) {
+	job, summary := r.job(), r.Summary()
+	job.Path, job.Ended = cmp.Or(summary.Place, job.Path), time.Now()
+	if job.Role == wire.AsProbe { // which ends only by being stopped
+		job.Fault = nil
+	}
+	n.logTransfer(job, summary.Received, summary.Forwarded)
+}
+
+func (n *Node) logDetached(job wire.Job, sent int64) { n.logTransfer(job, 0, sent) }
+
+// logTransfer gives every transfer that ends its one line, and counts it.
+func (n *Node) logTransfer(job wire.Job, received, forwarded int64) {
+	verdict, log := "ok", n.log.Info
+	fields := []zap.Field{
+		zap.String("id", job.ID), zap.String("client", job.Client), zap.String("role", string(job.Role)), zap.String("path", safetext.Name(job.Path)),
+		zap.Int64("files", job.Files), zap.Int64("bytes", job.Bytes), zap.Int64("received_bytes", received),
+		zap.Int64("forwarded_bytes", forwarded), seconds(job.Ended.Sub(job.Started)),
+	}
+	if job.Fault != nil {
+		cause := string(job.Fault.KnownCause())
+		verdict, log = "failed", n.log.Warn
+		fields = append(fields, zap.String("cause", cause), zap.String("error", job.Fault.Error()))
+		n.metrics.failures.WithLabelValues(cause).Inc()
+	}
+	n.metrics.transfers.WithLabelValues(string(job.Role), verdict).Inc()
+	log("transfer", append(fields, zap.String("verdict", verdict))...)
+}
+
+func seconds(d time.Duration) zap.Field {
+	return zap.Float64("seconds", d.Round(time.Millisecond).Seconds())
+}
+
+// rejected logs a peer that never got as far as a request.
+func (n *Node) rejected(from net.Addr, err error) {
+	fault := wire.FaultOf(err, wire.Protocol)
+	if errors.Is(fault, wire.Unreachable) { // a port check, or the loser of a race of transports
+		n.log.Debug("connection ended before its request", zap.Stringer("from", from), zap.Error(fault))
+		return
+	}
+	n.logRefusal(fault, zap.Stringer("from", from))
+}
+
+func (n *Node) refused(conn *transport.Conn, err error) {
+	n.logRefusal(wire.FaultOf(err, wire.Other), zap.Stringer("from", conn.RemoteAddr()), zap.String("peer", conn.Peer.Name))
+}
+
+func (n *Node) logRefusal(fault *wire.Fault, who ...zap.Field) {
+	n.metrics.refusals.WithLabelValues(string(fault.KnownCause())).Inc()
+	if n.noisy.Allow() {
+		n.log.Warn("refused", append(who, zap.String("reason", fault.Error()))...)
+	}
+}

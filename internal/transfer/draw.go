@@ -1,0 +1,47 @@
+package transfer
+
+import (
+	"github.com/treecast/treecast/internal/tree"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// Branch is a node in a drawn tree.
+type Branch struct {
+	Node     string
+	Role     tree.Role
+	Children []Branch
+}
+
+// draw returns the trees that the transfer would start with, supposing that
+// every node that could not be reached were there.
+func (t *transfer) draw() []Branch {
+	planner := tree.NewPlanner(t.shape, len(t.members))
+	for _, m := range t.members {
+		if node := t.describe(m); m.sameAs == nil {
+			if m.fault == nil || m.fault.Cause == wire.Unreachable {
+				node.Role = m.role
+			}
+			planner.Up(m.id, node)
+		}
+	}
+	plan := planner.Next()
+	var trees []Branch
+	for k, source := range plan.Sources {
+		children := plan.Children(k)
+		var grow func(tree.ID) Branch
+		grow = func(id tree.ID) Branch {
+			b := Branch{Node: t.members[id].label, Role: t.members[id].role}
+			if b.Role == tree.Store && plan.Stores[id]&(1<<k) == 0 {
+				b.Role = tree.Hop
+			}
+			for _, child := range children[id] {
+				b.Children = append(b.Children, grow(child))
+			}
+			return b
+		}
+		if source != tree.None {
+			trees = append(trees, grow(source))
+		}
+	}
+	return trees
+}

@@ -1,0 +1,102 @@
+package treecast
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/wire"
+)
+
+// translate applies the names that administrators define.
+func (r *request) translate(ctx context.Context) error {
+	if r.options.NoNames {
+		return nil
+	}
+	rules, err := r.nameRules(ctx)
+	if err != nil {
+		return err
+	}
+	for _, places := range []*[]place.Place{&r.sources, &r.places} {
+		var translated []place.Place
+		for _, p := range *places {
+			out, rule, err := place.Translate(p, rules)
+			if err != nil {
+				return wire.AsUsage(err)
+			}
+			if rule != nil {
+				r.adopt(p, out)
+			}
+			if rule != nil && rule.Striped && places == &r.places {
+				if len(r.places) > 1 {
+					return wire.Usagef("%s stands for nodes that write one striped copy, so it must be the only destination", safetext.Name(p.String()))
+				}
+				r.spec.Target.Striped = true
+			}
+			translated = append(translated, out...)
+		}
+		*places = translated
+	}
+	return nil
+}
+
+// nameRules returns the client's own rules, then those that the cluster publishes.
+func (r *request) nameRules(ctx context.Context) ([]place.Rule, error) {
+	rules := slices.Clone(r.config.Names)
+	if len(r.config.Cluster) == 0 || r.noCredential != nil || r.options.SSH != nil {
+		return rules, nil
+	}
+	v, err := r.clusterView(ctx)
+	switch {
+	case err == nil:
+		for _, name := range v.Names {
+			if rule := place.Rule(name); rule.Check() == nil {
+				rules = append(rules, rule)
+			}
+		}
+	case r.options.Delete:
+		return nil, fmt.Errorf("%w; without its names --delete might act on the wrong folder, so try again, or add --no-names", err)
+	case !r.selects() && !r.options.AutoRoute: // which fail with the same words
+		r.warn(fmt.Sprintf("went on without the cluster's names: %v", err))
+	}
+	return rules, nil
+}
+
+// adopt fits what a name stands for to the request, and tells the user.
+func (r *request) adopt(name place.Place, nodes []place.Place) {
+	shown := make([]string, len(nodes))
+	for i := range nodes {
+		if p := &nodes[i]; r.options.SSH != nil { // a rule's ports are treecast's, not ssh's
+			p.Host.Port = name.Host.Port
+			for hop := len(name.Hops); hop < len(p.Hops); hop++ {
+				p.Hops[hop].Port = 0
+			}
+		}
+		shown[i] = safetext.Name(nodes[i].String())
+	}
+	r.report.Notes = append(r.report.Notes, fmt.Sprintf("%s stands for %s", safetext.Name(name.String()), firstFew(shown)))
+}
+
+// pickSource keeps the first that answers of the nodes behind a name, since any
+// of them will do. If none does, the transfer says why of the first.
+func (r *request) pickSource(ctx context.Context) {
+	var picked int
+	if r.options.SSH == nil {
+		picked, _ = firstAnswer(ctx, len(r.spec.From), func(ctx context.Context, i int) (int, error) {
+			_, err := r.greet(ctx, r.spec.From[i].Routes[0])
+			return i, err
+		})
+	}
+	r.sources, r.spec.From = r.sources[picked:picked+1], r.spec.From[picked:picked+1]
+}
+
+func firstFew(names []string) string {
+	const most = 4
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return strings.Join(names, ", ")
+}
