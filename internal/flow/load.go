@@ -94,13 +94,12 @@ func (b *branch) loadFromStaging(buf *buffer) error {
 		return errAltered
 	}
 	buf.data, buf.hash = buf.data[:length], hash
-	if err := b.flow.currentStage().ReadBlock(b.block(buf.position), buf.data); err != nil {
-		return err
-	}
-	if b.timedHash(buf.data) != hash {
+	// The child hashes it in any case, so a cheaper check will do here.
+	vouched, err := b.flow.currentStage().ReadBlock(b.block(buf.position), buf.data)
+	if err == nil && !vouched && b.timedHash(buf.data) != hash {
 		return errAltered
 	}
-	return nil
+	return err
 }
 
 func (b *branch) timedHash(data []byte) wire.Hash {

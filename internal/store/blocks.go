@@ -1,16 +1,13 @@
 package store
 
 import (
-	"context"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
 	"io/fs"
 	"os"
-	"slices"
 
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/spans"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -115,14 +112,31 @@ func (s *diskStage) read(block int64, buf []byte, old, skipSame bool) error {
 	return nil
 }
 
-// ReadBlock implements Stage.
-func (s *diskStage) ReadBlock(block int64, buf []byte) error {
+// intact reports whether data is what hold was given.
+func (s *diskStage) intact(block int64, data []byte) (bool, error) {
+	crc := s.check(block, data)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	err := s.checks.Get(block, s.record[:])
+	return err == nil && crc == binary.BigEndian.Uint32(s.record[:]), err
+}
+
+// ReadBlock implements Stage. The CRC does not cover unchanged files.
+func (s *diskStage) ReadBlock(block int64, buf []byte) (vouched bool, err error) {
 	s.moving.RLock()
 	defer s.moving.RUnlock()
 	s.mu.Lock()
 	old := s.committed || s.kept.Has(block)
 	s.mu.Unlock()
-	return s.read(block, buf, old, false)
+	if err := s.read(block, buf, old, false); err != nil {
+		return false, err
+	}
+	for piece := range s.layout.Pieces(block, len(buf)) {
+		if s.is(piece.Entry, same) {
+			return false, nil
+		}
+	}
+	return s.intact(block, buf)
 }
 
 // RecallBlock implements Stage.
@@ -139,50 +153,6 @@ func (s *diskStage) RecallBlock(block int64, buf []byte, matches func([]byte) bo
 		return len(buf), s.hold(block, buf, true)
 	}
 	return 0, nil
-}
-
-// Settle implements Stage. It reads each block back, and copies those found in
-// old files into the files that have changed elsewhere. A file that matched
-// throughout is thus never copied.
-func (s *diskStage) Settle(ctx context.Context, size int64) (damaged spans.Set, err error) {
-	if s.staged == nil {
-		return nil, nil
-	}
-	if s.endless {
-		s.list.Entries[1].Size = size
-	}
-	if err := s.writing.Clear(); err != nil {
-		return nil, s.fault("write to", s.anchor, err)
-	}
-	s.staged.forget()
-	s.final.forget()
-
-	s.mu.Lock()
-	blocks, kept := slices.Clone(s.held), slices.Clone(s.kept)
-	s.mu.Unlock()
-	if s.Policy.SkipReadBack {
-		blocks = kept
-	}
-	blockSize := int64(s.layout.BlockSize)
-	buf, record := make([]byte, min(blockSize, size)), make([]byte, 4)
-	for block := range blocks.All() {
-		if err := errors.Join(ctx.Err(), s.checks.Get(block, record)); err != nil {
-			return nil, err
-		}
-		data, old := buf[:max(0, min(blockSize, size-block*blockSize))], kept.Has(block)
-		if s.read(block, data, old, true) != nil || s.check(block, data) != binary.BigEndian.Uint32(record) {
-			damaged.Add(block, block+1)
-		} else if old {
-			if err := s.write(block, data, dirty); err != nil {
-				return nil, err
-			}
-		}
-	}
-	if s.Spec.Striped {
-		// Another node commits, and can sync only its own writes.
-		err = s.fault("sync", s.anchor, errors.Join(s.writing.Clear(), syncVolume(s.staging.lock)))
-	}
-	return damaged, err
 }
 
 // isSpoiled reports whether the source failed to deliver the entry's content.

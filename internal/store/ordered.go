@@ -20,7 +20,7 @@ type fleeting struct{}
 
 func (fleeting) RealPath() string                                          { return "" }
 func (fleeting) Steps() int64                                              { return 0 }
-func (fleeting) ReadBlock(int64, []byte) error                             { return fs.ErrNotExist }
+func (fleeting) ReadBlock(int64, []byte) (bool, error)                     { return false, fs.ErrNotExist }
 func (fleeting) RecallBlock(int64, []byte, func([]byte) bool) (int, error) { return 0, nil }
 func (fleeting) Meet([]wire.ID) error                                      { return errNotShared }
 func (fleeting) Settle(context.Context, int64) (spans.Set, error)          { return nil, nil }

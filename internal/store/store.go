@@ -35,8 +35,9 @@ type Needs struct {
 // several goroutines, and keep none of the caller's buffers.
 type Stage interface {
 	WriteBlock(block int64, data []byte) error
-	// ReadBlock fills buf with a block that was written or recalled.
-	ReadBlock(block int64, buf []byte) error
+	// ReadBlock fills buf with a block that was written or recalled. Unless the
+	// stage vouches that it has not changed, only its hash can tell.
+	ReadBlock(block int64, buf []byte) (vouched bool, err error)
 	// RecallBlock looks for the block in what was here before the transfer,
 	// with buf as scratch. It returns its length, or zero if nothing matches.
 	RecallBlock(block int64, buf []byte, matches func([]byte) bool) (int, error)

@@ -109,3 +109,36 @@ func TestOnlyTheNameAskedForMayArrive(t *testing.T) {
 		}
 	}
 }
+
+func TestDamageInStagingIsFoundInEveryStretch(t *testing.T) {
+	const stretch, blocks = largeFile / blockSize, 3*largeFile/blockSize + 1
+	root := t.TempDir()
+	stage, _, err := survey(t, &Disk{}, root, blocks*blockSize)
+	for n := int64(0); n < blocks && err == nil; n++ {
+		err = stage.WriteBlock(n, block(n))
+	}
+	staged, _ := filepath.Glob(filepath.Join(root, dataset.StagingPrefix+"*", dataName, "f"))
+	if err != nil || len(staged) != 1 {
+		t.Fatal(err, staged)
+	}
+	file, err := os.OpenFile(staged[0], os.O_WRONLY, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	var want spans.Set
+	for _, n := range []int64{0, stretch - 1, stretch, 2*stretch + 7, blocks - 1} {
+		want.Add(n, n+1)
+		if _, err := file.WriteAt([]byte("damage"), n*blockSize); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if damaged, err := stage.Settle(t.Context(), blocks*blockSize); err != nil || !slices.Equal(damaged, want) {
+		t.Errorf("found %v, want %v: %v", damaged, want, err)
+	}
+	for n := range int64(2) {
+		if vouched, err := stage.ReadBlock(n, make([]byte, blockSize)); err != nil || vouched == want.Has(n) {
+			t.Errorf("block %d: vouched for: %v, %v", n, vouched, err)
+		}
+	}
+}
