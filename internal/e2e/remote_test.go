@@ -173,3 +173,38 @@ func TestStriped(t *testing.T) {
 		}
 	})
 }
+
+func TestNothingComesTwiceAfterTheSourceWasAway(t *testing.T) {
+	const size = 8 * mib
+	// The source is back only once a plan has been made without it.
+	away := func(origin *node) treecast.Options {
+		var stopped bool
+		o := at(size, 0.5, func() { origin.stop(); stopped = true })
+		stop, ticks := o.Progress, 0
+		o.Progress = func(p treecast.Progress) {
+			if stop(p); stopped {
+				if ticks++; ticks == 4 {
+					origin.start()
+				}
+			}
+		}
+		return o
+	}
+	t.Run("to a node", func(t *testing.T) {
+		t.Parallel()
+		c := newCluster(t)
+		origin, n, file := c.serving(c.node("origin")), c.node("n"), c.file("f", size)
+		report := c.succeeds(c.client.Send(c.ctx, treecast.FromRemote(origin.at("f")), []string{n.at("")}, away(origin)))
+		if c.arrived(file, n); report.Destinations[0].Received > size*5/4 {
+			t.Errorf("it received %d bytes", report.Destinations[0].Received)
+		}
+	})
+	t.Run("to a stream", func(t *testing.T) {
+		t.Parallel()
+		c := newCluster(t)
+		origin, file := c.serving(c.node("origin")), c.file("f", size)
+		var got bytes.Buffer
+		c.succeeds(c.client.GetTo(c.ctx, origin.at("f"), &got, away(origin)))
+		c.holds(file, got.Bytes())
+	})
+}

@@ -17,6 +17,7 @@
 package flow
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"sync"
@@ -62,6 +63,8 @@ type Config struct {
 	MayServe func(netip.Addr) error
 	// Changed is called when the client should hear of the flow without delay. It must not block.
 	Changed func()
+	// Failed is told when a source can no longer serve, for it has no parent to ask.
+	Failed func(error)
 }
 
 // Flow moves the blocks.
@@ -183,7 +186,7 @@ func (f *Flow) Assign(plan wire.Assignment) error {
 	if plan.Plan <= f.plan || f.ctx.Err() != nil {
 		return nil
 	}
-	f.plan, f.stores = plan.Plan, plan.Stores
+	f.plan, f.stores = plan.Plan, cmp.Or(plan.Stores, f.stores)
 	f.patience.Store(int64(min(max(plan.Patience, minPatience), maxPatience)))
 	for key, e := range f.edges {
 		if planned[key] != e.Edge {

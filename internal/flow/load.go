@@ -79,11 +79,15 @@ func (b *branch) loadFromSource(buf *buffer) error {
 	buf.hash = b.timedHash(buf.data)
 
 	b.mu.Lock()
-	defer b.mu.Unlock()
 	if before, _, ok := b.noted(buf.position); ok && before != buf.hash {
 		source.Changed(block)
 	}
-	return b.note(buf.position, buf.hash, length)
+	err = b.note(buf.position, buf.hash, length)
+	b.mu.Unlock()
+	if err != nil {
+		b.flow.Failed(err)
+	}
+	return err
 }
 
 func (b *branch) loadFromStaging(buf *buffer) error {

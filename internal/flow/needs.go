@@ -182,6 +182,12 @@ func (f *Flow) Doubt(tree int) {
 	defer b.mu.Unlock()
 	b.held, b.summed = b.held.Minus(b.owed), b.summed.Minus(b.owed)
 	b.lacking, b.recall = slices.Clone(b.owed), slices.Clone(b.owed)
+	for position, buf := range b.window {
+		if b.owed.Has(position) { // or a forged block would be taken from there again
+			b.leaveWindow(buf)
+			b.tidy(buf)
+		}
+	}
 	b.reconsider()
 }
 

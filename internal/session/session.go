@@ -202,7 +202,7 @@ func (s *Session) startFlow() error {
 			header.Files, units.Size(header.ManifestMemory), units.Size(limit))
 	}
 	f, err := flow.New(flow.Config{Host: s.role.Host, Open: s.open, Header: header, Source: s.source,
-		MayServe: s.role.MayServe, Changed: func() { s.update(func() {}) }})
+		MayServe: s.role.MayServe, Changed: func() { s.update(func() {}) }, Failed: func(err error) { s.fail(wire.Broken, err) }})
 	if err == nil {
 		s.update(func() { s.flow = f })
 		close(s.flowing)

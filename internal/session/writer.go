@@ -59,6 +59,7 @@ func (w *writer) run() (wire.Outcome, error) {
 			return wire.Outcome{}, err
 		}
 		if seal != nil {
+			w.flow.StopStoring() // whatever a later plan says, no write may follow the checks
 			outcome, err := w.stage.Commit(seal)
 			outcome.Needed = needs.Forecast.Needed
 			return outcome, err

@@ -35,10 +35,7 @@ func TestBottleneck(t *testing.T) {
 		{"the machine was busy with other work", 0, func(source, node *member) { waitForLink(source, node); node.status.Traffic.CPU = 100 }, "link", "n"},
 		{"it was too short to tell", 0, func(source, node *member) { waitForLink(source, node); node.took = longEnough / 2 }, "", ""},
 	} {
-		at := func(name string) []wire.Destination {
-			return []wire.Destination{{Routes: []wire.Route{{{Host: name, Label: name}}}}}
-		}
-		run := newTransfer(&flow.Host{}, Spec{From: at("s"), Destinations: at("n"), Tuning: wire.Tuning{Limit: test.limit}})
+		run := newTransfer(&flow.Host{}, Spec{From: direct("s"), Destinations: direct("n"), Tuning: wire.Tuning{Limit: test.limit}})
 		for _, m := range run.members {
 			run.planner.Up(m.id, run.describe(m))
 		}

@@ -147,7 +147,7 @@ func (t *transfer) checkSupply(m *member, now time.Time) {
 	for _, e := range m.assignment.Edges {
 		supplied = supplied && (e.Sends || m.edges[edgeKey{e.Tree, e.Peer, false}] != nil)
 	}
-	if supplied {
+	if supplied || t.stripes.committer != nil { // which needs no more blocks, and gets no more plans
 		m.cutOffAt = time.Time{}
 		t.checkStall(m, now)
 		t.checkDisk(m, now)

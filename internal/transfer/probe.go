@@ -71,7 +71,7 @@ func Probe(ctx context.Context, host *flow.Host, from, to wire.Route, tuning wir
 	}
 	t.run(ctx)
 	if measured == nil {
-		return Measurement{}, cmp.Or(receiver.fault, t.fault)
+		return Measurement{}, cmp.Or(receiver.fault, t.fault, wire.Faultf(wire.Protocol, "the probe ended before it had measured anything"))
 	}
 	return *measured, nil
 }

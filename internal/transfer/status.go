@@ -54,8 +54,13 @@ func faultIn(status *wire.Status) *wire.Fault {
 }
 
 func (t *transfer) onSourceStatus(m *member, status *wire.Status) {
-	if status.Omitted != nil && status.Omitted.Spoiled.Valid(wire.MaxPosition) {
-		m.omitted = *status.Omitted
+	if now := status.Omitted; now != nil && now.Spoiled.Valid(wire.MaxPosition) {
+		// A source that restarts forgets what it spoiled, but the nodes still hold that.
+		spoiled := m.omitted.Spoiled.Union(now.Spoiled)
+		if now.Failures >= m.omitted.Failures {
+			m.omitted = *now
+		}
+		m.omitted.Spoiled = spoiled
 	}
 	if offer := status.Offer; offer != nil {
 		if err := offer.Header.Check(); err != nil {

@@ -171,7 +171,8 @@ func (h *Header) Check() error {
 type Assignment struct {
 	Plan  uint64 `cbor:"1,keyasint"`
 	Edges []Edge `cbor:"2,keyasint,omitempty"`
-	// Stores has a bit for each tree whose blocks the node stores.
+	// Stores has a bit for each tree whose blocks the node stores. Zero changes
+	// nothing: a node that is cut off from the source keeps what it has.
 	Stores uint64 `cbor:"3,keyasint,omitempty"`
 	// Patience is how long a healthy peer may stay silent.
 	Patience time.Duration `cbor:"4,keyasint"`
