@@ -40,9 +40,11 @@ func eachSeed(t *testing.T, count int, run func(*cluster, *rand.Rand)) {
 // round is one transfer of a folder to a few nodes, struck by random faults.
 type round struct {
 	*cluster
-	random  *rand.Rand
-	nodes   []*node
-	proxies []*proxy
+	random *rand.Rand
+	nodes  []*node
+	// carriers are the source and the hop, where the round has such nodes.
+	carriers []*node
+	proxies  []*proxy // of the nodes, then of the carriers
 	// versions holds every whole content that each file has ever had.
 	versions map[string][][]byte
 	cancel   context.CancelFunc
@@ -78,9 +80,14 @@ func (r *round) setUp() {
 	}
 }
 
+func (r *round) carrier(n *node) *node {
+	r.carriers, r.proxies = append(r.carriers, n), append(r.proxies, n.proxied())
+	return n
+}
+
 // strike brings one fault on a node that no other has touched.
 func (r *round) strike(i int) {
-	n, p := r.nodes[i], r.proxies[i]
+	n, p := slices.Concat(r.nodes, r.carriers)[i], r.proxies[i]
 	after := func(undo func()) {
 		pause := time.Duration(r.random.Int64N(int64(3 * time.Second)))
 		r.later.Go(func() { time.Sleep(pause); undo() })
@@ -89,11 +96,11 @@ func (r *round) strike(i int) {
 		name string
 		do   func()
 	}{
-		{"crashes", func() { n.stop(); r.doomed[i] = true }},
 		{"restarts", func() { n.stop(); after(n.start) }},
-		{"loses power", func() { p.freeze(); r.doomed[i] = true }},
 		{"freezes for a while", func() { p.freeze(); after(p.thaw) }},
 		{"has its connections reset", p.reset},
+		{"crashes", func() { n.stop(); r.doomed[i] = true }},
+		{"loses power", func() { p.freeze(); r.doomed[i] = true }},
 		{"crawls", func() { p.inbound.SetLimit(roundSize / 4) }},
 		{"gets damaged blocks", func() { p.spoil(0, 1+r.random.Int32N(8), false); p.reset() }},
 		{"gets forged blocks", func() { p.spoil(0, 1+r.random.Int32N(8), true); p.reset() }},
@@ -113,6 +120,9 @@ func (r *round) strike(i int) {
 			r.versions["big"], r.all = append(r.versions["big"], must(os.ReadFile(file))), true
 		}},
 		{"sees the client interrupted", func() { r.cancel(); r.all = true }},
+	}
+	if i >= len(r.nodes) { // all depend on it, so only what passes
+		faults = faults[:3]
 	}
 	fault := faults[r.random.IntN(len(faults))]
 	r.story = append(r.story, n.Name()+" "+fault.name)
@@ -134,9 +144,16 @@ func (r *round) checkNames() {
 func (r *round) run() {
 	r.setUp()
 	top, places := filepath.Join(r.source, "d"), everyAt(r.nodes, "")
-	victims := r.random.Perm(len(r.nodes))[:1+r.random.IntN(min(3, len(r.nodes)))]
 	o := treecast.Options{Limit: roundSize * 2 / 3, Wait: 12 * time.Second, WaitForAll: true, NoEncrypt: true, Compress: r.random.IntN(4) == 0,
 		Fanout: 1 + r.random.IntN(3), Streams: r.random.IntN(3), BlockSize: []int64{0, 16 << 10}[r.random.IntN(2)]}
+	from := treecast.FromPaths(top)
+	if r.random.IntN(2) == 0 {
+		from = treecast.FromRemote(r.carrier(r.node("origin", func(n *node) { n.config.Roots = []string{r.source} })).at("d"))
+	}
+	if r.random.IntN(3) == 0 {
+		o.Via = []string{r.carrier(r.node("hop", hopOnly)).addr}
+	}
+	victims := r.random.Perm(len(r.proxies))[:1+r.random.IntN(min(3, len(r.proxies)))]
 	o.Progress = func(treecast.Progress) {
 		if len(victims) > 0 && r.random.IntN(4) == 0 {
 			r.strike(victims[0])
@@ -147,7 +164,7 @@ func (r *round) run() {
 	ctx, cancel := context.WithCancel(r.ctx)
 	defer cancel()
 	r.cancel = cancel
-	report, _ := r.client.Send(ctx, treecast.FromPaths(top), places, o)
+	report, _ := r.client.Send(ctx, from, places, o)
 	r.later.Wait()
 	if errors.Is(r.ctx.Err(), context.DeadlineExceeded) {
 		r.Fatalf("it hung after: %q", r.story)
@@ -163,12 +180,12 @@ func (r *round) run() {
 	}
 
 	// With everything mended, the same command completes.
-	for i, n := range r.nodes {
+	for i, n := range slices.Concat(r.nodes, r.carriers) {
 		n.stop()
 		n.start()
 		r.proxies[i].thaw()
 	}
-	r.send(top, places, treecast.Options{})
+	r.succeeds(r.client.Send(r.ctx, from, places, treecast.Options{Via: o.Via}))
 	for _, n := range r.nodes {
 		r.sameTree(top, n.path("d"))
 	}
