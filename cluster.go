@@ -8,6 +8,7 @@ import (
 
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -109,4 +110,20 @@ func (r *request) choose(ctx context.Context, p place.Place, s side, like wire.D
 		return nil, wire.Faultf(wire.NotFound, "%s matches no member that has a root; treecast nodes lists them with their labels", p.Selector)
 	}
 	return chosen, nil
+}
+
+// pointToHeads follows a failure to reach a node that the cluster knows as a worker.
+func (r *request) pointToHeads(verdicts []wire.Verdict) {
+	if r.cluster == nil {
+		return
+	}
+	unreached := map[string]bool{}
+	for _, v := range verdicts {
+		unreached[v.Node] = v.Fault != nil && v.Fault.Cause == wire.Unreachable
+	}
+	for _, member := range overlay.Directory(r.cluster.Members.Members, r.cluster.asked) {
+		if route := member.Routes[0]; len(route) > 1 && unreached[member.Name] {
+			r.warn(fmt.Sprintf("%s is a worker; write %s", safetext.Name(member.Name), overlay.Written(route)))
+		}
+	}
 }

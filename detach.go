@@ -85,7 +85,7 @@ func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSp
 			mu.Lock()
 			defer mu.Unlock()
 			if err != nil {
-				r.warn(fmt.Sprintf("%s does not answer, and will fail unless it soon does and its own name is %q: %v", overlay.Label(route), name, err))
+				r.warn(fmt.Sprintf("%s does not answer; the job will try for %v, and needs the node to call itself %q: %v", overlay.Label(route), spec.Shape.Wait, name, err))
 			}
 			record(name)
 			return nil

@@ -31,7 +31,8 @@ type Job struct {
 	// Err is what [Client.Send] would have returned, once the job has ended.
 	Err error
 	// The rest is as in a [Report], for a detached job that is asked for by its ID.
-	// Only [Client.Detach] has notes.
+	// While it runs, there are only warnings, of the destinations in trouble. Only
+	// [Client.Detach] has notes.
 	Destinations    []Destination
 	Unsent          []Unsent
 	UnsentFiles     int64

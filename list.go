@@ -38,10 +38,14 @@ func (c *Client) List(ctx context.Context, remote string, o ListOptions) ([]File
 	}
 	from := r.spec.From[0]
 	files, err := c.list(ctx, from.Routes[0], from.Path)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", overlay.Label(from.Routes[0]), transport.Describe(err))
+	if err == nil {
+		return files, nil
 	}
-	return files, nil
+	err = fmt.Errorf("%s: %w", overlay.Label(from.Routes[0]), transport.Describe(err))
+	if r.noCluster != nil {
+		err = fmt.Errorf("%w (the cluster's names were not applied: %s)", err, r.noCluster.Error())
+	}
+	return nil, err
 }
 
 func (c *Client) list(ctx context.Context, route wire.Route, path string) (files []File, err error) {

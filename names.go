@@ -50,19 +50,26 @@ func (r *request) nameRules(ctx context.Context) ([]place.Rule, error) {
 		return rules, nil
 	}
 	v, err := r.clusterView(ctx)
-	switch {
-	case err == nil:
-		for _, name := range v.Names {
-			if rule := place.Rule(name); rule.Check() == nil {
-				rules = append(rules, rule)
-			}
+	if err != nil {
+		return rules, r.doWithoutNames(err)
+	}
+	for _, name := range v.Names {
+		if rule := place.Rule(name); rule.Check() == nil {
+			rules = append(rules, rule)
 		}
-	case r.options.Delete:
-		return nil, fmt.Errorf("%w; without its names --delete might act on the wrong folder, so try again, or add --no-names", err)
-	case !r.selects() && !r.options.AutoRoute: // which fail with the same words
-		r.warn(fmt.Sprintf("went on without the cluster's names: %v", err))
 	}
 	return rules, nil
+}
+
+func (r *request) doWithoutNames(why error) error {
+	if r.options.Delete {
+		return fmt.Errorf("without the cluster's names, --delete might act on the wrong folder; "+
+			"try again, or write out the real nodes and paths and add --no-names: %w", why)
+	}
+	if !r.selects() && !r.options.AutoRoute { // which fail with the same words
+		r.warn(fmt.Sprintf("went on without the cluster's names: %v", why))
+	}
+	return nil
 }
 
 // adopt fits what a name stands for to the request, and tells the user.

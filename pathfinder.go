@@ -48,7 +48,7 @@ func (x memberIndex) identify(stop wire.Stop) (_ wire.Stop, site string) {
 }
 
 func (r *request) pathfinder(members memberIndex, recall bool) *overlay.Pathfinder {
-	finder, origin := &overlay.Pathfinder{}, r.host.Name
+	finder, origin := &overlay.Pathfinder{Limit: float64(r.options.Limit)}, r.host.Name
 	if r.spec.Local != nil {
 		offer, _ := r.spec.Local.Describe()
 		finder.Size = offer.Header.Size
@@ -65,9 +65,6 @@ func (r *request) pathfinder(members memberIndex, recall bool) *overlay.Pathfind
 	finder.Recall = func(near, far string) (float64, bool) {
 		from, to := withTheData(r.download, cmp.Or(near, origin), far)
 		link, known := r.host.Links.Recall(from, to)
-		if limit := r.options.Limit; limit > 0 {
-			link.Rate = min(link.Rate, float64(limit))
-		}
 		return link.Rate, recall && known && time.Since(link.Seen) < rememberRates
 	}
 	finder.Probe = r.probeLastLink

@@ -16,6 +16,8 @@ type Progress struct {
 	// It is -1 while the source is being listed, and until a stream ends.
 	Total, Files int64
 	Nodes        []NodeProgress
+	// LostSources lists the source nodes that are being waited for.
+	LostSources []NodeProgress
 }
 
 // NodeProgress is one destination's part of a [Progress].
@@ -32,11 +34,16 @@ type NodeProgress struct {
 }
 
 func (r *request) showProgress(p transfer.Progress) {
-	nodes := make([]NodeProgress, len(p.Nodes))
-	for i, n := range p.Nodes {
+	r.options.Progress(Progress{Elapsed: time.Since(r.began), Total: p.Size, Files: p.Files,
+		Nodes: newNodeProgress(p.Nodes), LostSources: newNodeProgress(p.LostSources)})
+}
+
+func newNodeProgress(given []transfer.NodeProgress) []NodeProgress {
+	nodes := make([]NodeProgress, len(given))
+	for i, n := range given {
 		nodes[i] = NodeProgress{Node: n.Node, State: string(n.State), Err: asError(n.Fault), Held: n.Held, Received: n.Received, Slow: string(n.Slow)}
 	}
-	r.options.Progress(Progress{Elapsed: time.Since(r.began), Total: p.Size, Files: p.Files, Nodes: nodes})
+	return nodes
 }
 
 // showWaiting keeps progress coming until done is called, through a step before

@@ -102,6 +102,7 @@ func (r *request) refused(err error) (*Report, error) {
 }
 
 func (r *request) finish(result transfer.Result) (*Report, error) {
+	r.pointToHeads(result.Verdicts)
 	report := &r.report
 	report.Striped = r.spec.Target.Striped
 	report.ID, report.Bytes, report.Files, report.Sent = result.ID.String(), result.Bytes, result.Files, result.Sent

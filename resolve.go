@@ -115,7 +115,7 @@ func (s side) addHops(places []place.Place) (err error) {
 func (r *request) checkStripes() error {
 	o, striped := r.options, r.spec.Target.Striped
 	return refuse(
-		clash{len(r.spec.From) > 1 && r.download, "the source names several nodes; name one"},
+		clash{len(r.spec.From) > 1 && r.download, "that names several nodes; name one"},
 		clash{len(r.spec.From) > 1 && !striped, "the source names several nodes, which needs --striped"},
 		clash{striped && max(len(r.spec.From), len(r.spec.Destinations)) > wire.MaxTrees, fmt.Sprintf("--striped takes at most %d nodes on each side", wire.MaxTrees)},
 		clash{striped && (o.Fanout != 0 || o.Trees != 0 || r.spec.Shape.Ordered), "--striped pairs sources with writers, so there are no trees to shape"},

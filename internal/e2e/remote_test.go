@@ -178,11 +178,13 @@ func TestNothingComesTwiceAfterTheSourceWasAway(t *testing.T) {
 	const size = 8 * mib
 	// The source is back only once a plan has been made without it.
 	away := func(origin *node) treecast.Options {
-		var stopped bool
-		o := at(size, 0.5, func() { origin.stop(); stopped = true })
+		o := at(size, 0.5, origin.stop)
 		stop, ticks := o.Progress, 0
 		o.Progress = func(p treecast.Progress) {
-			if stop(p); stopped {
+			if stop(p); len(p.LostSources) > 0 {
+				if p.Nodes[0].Held == size {
+					origin.c.Error("the progress shows it all as held")
+				}
 				if ticks++; ticks == 4 {
 					origin.start()
 				}

@@ -184,8 +184,11 @@ func TestProbe(t *testing.T) {
 			t.Errorf("%+v, %v", link, err)
 		}
 	}
-	_, err := c.client.Probe(c.ctx, "", closedPort(), treecast.ProbeOptions{})
-	c.fails(err, treecast.ErrUnreachable)
+	absent := closedPort()
+	for _, ends := range [][2]string{{"", absent}, {a.addr, absent}, {absent, b.addr}} {
+		_, err := c.client.Probe(c.ctx, ends[0], ends[1], treecast.ProbeOptions{})
+		c.fails(err, treecast.ErrUnreachable, absent)
+	}
 }
 
 func TestRenewalAndRevocationOfAWorker(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"time"
 
 	"go.uber.org/zap"
@@ -62,17 +63,22 @@ func (m *Manager) end(j *job, state wire.JobState, result transfer.Result) {
 	j.record = last
 }
 
-// noteProgress counts what the slowest destination that is still going holds.
+// noteProgress counts what the slowest destination that is still going holds,
+// and names those in trouble.
 func (m *Manager) noteProgress(j *job, p transfer.Progress) {
 	moved := int64(-1)
+	var troubles []string
 	for _, node := range p.Nodes {
+		if node.Fault != nil && len(troubles) < wire.MaxNamed {
+			troubles = append(troubles, fmt.Sprintf("%s %s: %v", node.Node, node.State, node.Fault))
+		}
 		if node.State != transfer.Failed && (moved < 0 || node.Held < moved) {
 			moved = node.Held
 		}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	j.Job.Bytes, j.Job.Files, j.Job.Moved = max(p.Size, 0), p.Files, max(moved, 0)
+	j.Job.Bytes, j.Job.Files, j.Job.Moved, j.Job.Warnings = max(p.Size, 0), p.Files, max(moved, 0), troubles
 }
 
 func stateOf(result transfer.Result) wire.JobState {

@@ -47,6 +47,19 @@ func TestChoosesTheWidestPath(t *testing.T) {
 	}
 }
 
+func TestNoDetourIsSoughtBeyondTheLimit(t *testing.T) {
+	var probes atomic.Int32
+	finder := Pathfinder{Relays: []wire.Stop{{Label: "a"}}, Limit: 1000,
+		Recall: func(string, string) (float64, bool) { return 0, false },
+		Probe: func(context.Context, wire.Route) (float64, error) {
+			probes.Add(1)
+			return 950, nil
+		}}
+	if hops, why := finder.Choose(t.Context(), wire.Stop{Label: "far"}); len(hops) > 0 || probes.Load() != 1 || !strings.Contains(why, "rate limit") {
+		t.Errorf("chose %v after %d probes: %s", hops, probes.Load(), why)
+	}
+}
+
 func TestDirectoryFindsEachWorkerOnce(t *testing.T) {
 	worker := func(name string, instance byte, workers ...wire.Member) wire.Member {
 		return wire.Member{Name: name, Instance: wire.Token{instance}, Workers: workers}

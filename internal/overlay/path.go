@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -29,6 +30,8 @@ type Pathfinder struct {
 	Relays []wire.Stop
 	// Size is the dataset's, if known: a short transfer is worth little probing.
 	Size int64
+	// Limit, if set, is the most that will be sent, so no path is better than that.
+	Limit float64
 	// Probe measures the last link of the route.
 	Probe func(ctx context.Context, route wire.Route) (float64, error)
 	// Recall returns a link's rate if it was seen lately. from is empty for the source.
@@ -99,7 +102,7 @@ func (f *Pathfinder) detours(destination wire.Stop) (paths []path) {
 
 // width returns the rate of the narrowest link that is known, and whether all are.
 func (f *Pathfinder) width(p path) (rate float64, known bool) {
-	rate, known = math.MaxFloat32, true
+	rate, known = cmp.Or(f.Limit, math.MaxFloat32), true
 	for i := range p {
 		if link, ok := f.rates[p.link(i)]; ok {
 			rate = min(rate, link)
@@ -143,6 +146,8 @@ func (f *Pathfinder) explain(best path, directRate float64) string {
 	switch {
 	case rate == 0:
 		return "direct, since no member offers a way round the link, which is down"
+	case len(best) == 1 && f.Limit > 0 && rate*clearlyBetter > f.Limit:
+		return "direct, since that link carries about all that the rate limit allows"
 	case len(best) == 1:
 		return fmt.Sprintf("direct, at %s; no detour that was tried is clearly better", units.Rate(rate))
 	case directRate == 0:

@@ -77,9 +77,6 @@ func (c Caller) Call(ctx context.Context, route wire.Route, purpose wire.Purpose
 		return nil, wire.Usagef("the route %s has more than %d hops", Label(route), place.MaxHops)
 	}
 	conn, err := c.Endpoint.Dial(ctx, Addr(route[0]), transport.Dialing{Transport: c.Transport})
-	if _, unknown := errors.AsType[*net.DNSError](err); unknown && len(route) == 1 {
-		err = wire.Faultf(wire.Unreachable, "%w; if it is a worker, write HEAD+%s", err, route[0].Label)
-	}
 	if err != nil {
 		return nil, blame(route, 0, err)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -43,7 +44,7 @@ func parse(arg string) ([]Place, error) {
 
 // portLikePath matches a path that starts as a port or a range of ports would,
 // and gives that port and the sign after it.
-var portLikePath = regexp.MustCompile(`^(\d{1,5}|\[[\d,-]+\])($|[:+,])`)
+var portLikePath = regexp.MustCompile(`^(\d{1,5}|\[[\d,-]+\])($|[:+,/])`)
 
 // parseSCP reads the two halves of route:path. It refuses node1:9000, which
 // other programs read as a port, rather than write a file named 9000.
@@ -55,7 +56,7 @@ func parseSCP(route, path string) ([]Place, error) {
 	match := portLikePath.FindStringSubmatch(path)
 	port, rest := match[1], match[2]
 	switch rest {
-	case ":":
+	case ":", "/":
 		rest = "/~/PATH"
 	case "+", ",":
 		rest += "HOST/~/PATH"
@@ -64,8 +65,10 @@ func parseSCP(route, path string) ([]Place, error) {
 		port, scheme, route, port+rest, route, path)
 }
 
+// pathReadsAsPort lets a folder such as 2024/ pass, but not one named after the default port.
 func (p Place) pathReadsAsPort() bool {
-	return p.Selector == nil && p.Host.Port == 0 && portLikePath.MatchString(p.Path)
+	match := portLikePath.FindStringSubmatch(p.Path)
+	return p.Selector == nil && p.Host.Port == 0 && match != nil && (match[2] != "/" || match[1] == strconv.Itoa(DefaultPort))
 }
 
 // ParseNode reads routes that have no path, so a colon may start a port:

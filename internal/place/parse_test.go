@@ -78,6 +78,7 @@ var badPlaces = map[string]string{
 	"node1":                          "needs a colon",
 	"node1:9000":                     "9000 could be a port or a path; write treecast://node1:9000 for the port, or node1:./9000 for the path",
 	"node1:9000:data/":               "write treecast://node1:9000/~/PATH for the port, or node1:./9000:data/ for the path",
+	"n:7441/x/":                      "write treecast://n:7441/~/PATH for the port, or n:./7441/x/ for the path",
 	"a:9000,b:9000:data/":            "9000 could be a port",
 	"head:9000+w:data/":              "write treecast://head:9000+HOST/~/PATH",
 	"[a:1],b:9000":                   "9000 could be a port",

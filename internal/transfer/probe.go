@@ -3,6 +3,7 @@ package transfer
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -70,8 +71,11 @@ func Probe(ctx context.Context, host *flow.Host, from, to wire.Route, tuning wir
 		return true
 	}
 	t.run(ctx)
-	if measured == nil {
-		return Measurement{}, cmp.Or(receiver.fault, t.fault, wire.Faultf(wire.Protocol, "the probe ended before it had measured anything"))
+	switch {
+	case measured != nil:
+		return *measured, nil
+	case receiver.fault != nil:
+		return Measurement{}, fmt.Errorf("%s: %w", receiver.label, receiver.fault)
 	}
-	return *measured, nil
+	return Measurement{}, cmp.Or(t.fault, wire.Faultf(wire.Protocol, "the probe ended before it had measured anything"))
 }

@@ -26,6 +26,8 @@ type Progress struct {
 	Size  int64
 	Files int64
 	Nodes []NodeProgress
+	// LostSources lists the source nodes that are being waited for.
+	LostSources []NodeProgress
 }
 
 // NodeProgress is one destination's.
@@ -56,6 +58,11 @@ func (t *transfer) reportProgress() {
 			node.Fault = t.whyAbsent(m)
 		}
 		p.Nodes = append(p.Nodes, node)
+	}
+	for _, m := range t.sources {
+		if m.state() == Lost {
+			p.LostSources = append(p.LostSources, NodeProgress{Node: m.label, State: Lost, Fault: t.whyAbsent(m)})
+		}
 	}
 	t.Progress(p)
 }

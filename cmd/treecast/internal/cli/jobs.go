@@ -110,6 +110,7 @@ func printJob(w io.Writer, job treecast.Job) {
 	printJobTable(w, job)
 	switch {
 	case job.State == "running":
+		display.NewPrinter(w).Warnings(job.Warnings)
 	case len(job.Destinations) > 0:
 		fmt.Fprintln(w)
 		printer := display.NewPrinter(w)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,8 +22,13 @@ func newNodesCommand() *cobra.Command {
 		Long: `List a cluster's members, with the workers behind each head. Name any member
 with --cluster, or as "cluster" in client.toml.`,
 		Example: "  treecast nodes --cluster node1",
-		Args:    arguments(),
-		RunE:    func(cmd *cobra.Command, _ []string) error { return runNodes(cmd, &o) },
+		Args: func(cmd *cobra.Command, args []string) error {
+			if err := arguments()(cmd, args); err != nil {
+				return fmt.Errorf("%w; name the member to ask with --cluster", err)
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, _ []string) error { return runNodes(cmd, &o) },
 	}
 	o.addClusterFlag(cmd)
 	o.addFlags(cmd)

@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -108,7 +109,11 @@ func (o *sendOptions) check(sources, destinations []string) error {
 		return wire.Usagef("%s is local but follows the remote %s; put sources first and write each destination as HOST:PATH (a remote source needs --from)",
 			safetext.Name(destinations[stray]), safetext.Name(destinations[stray-1]))
 	case len(destinations) == 0 && o.options.ToFile == "" && len(sources) > 1:
-		return wire.Usagef("there is no destination, since no argument has a colon; if %[1]s is a host, write %[1]s: or %[1]s:PATH", safetext.Name(sources[len(sources)-1]))
+		host, path, _ := strings.Cut(sources[len(sources)-1], "/")
+		if place.CheckName(host) != nil || strings.Trim(host, ".") == "" {
+			host, path = "HOST", "PATH"
+		}
+		return wire.Usagef("there is no destination, since none has a colon after its host; write one as %s", safetext.Name(host+":"+path))
 	case len(destinations) == 0 && o.options.ToFile == "":
 		return wire.Usagef("there is no destination; write one as HOST:PATH, or HOST: for the node's first root")
 	case len(sources) > 1 && slices.Contains(sources, "-"):

@@ -32,6 +32,16 @@ func wantFrame(t *testing.T, p treecast.Progress, width, height int, want string
 	}
 }
 
+func TestLostSourceComesFirst(t *testing.T) {
+	p := halfway(1)
+	p.LostSources = []treecast.NodeProgress{{Node: "s", State: "lost", Err: errors.New("no answer")}}
+	wantFrame(t, p, 79, 23, `
+███████████████░░░░░░░░░░░░░░░ 50% of 100 MiB  210 Mbit/s
+  source s  lost: no answer
+  gpu001    ████████░░░░░░░░  50%  210 Mbit/s
+`)
+}
+
 func TestThreeNodes(t *testing.T) {
 	p := halfway(3)
 	p.Nodes[1].Held, p.Nodes[1].Received, p.Nodes[1].Slow = 10*mib, 10*mib, "disk"

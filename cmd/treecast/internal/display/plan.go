@@ -1,6 +1,7 @@
 package display
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -26,7 +27,11 @@ func (p Printer) Plan(r *treecast.Report) {
 	if len(r.Notes) > 0 {
 		p.line("")
 	}
-	p.Trees(r.Trees)
+	unanswered := map[string]bool{}
+	for _, d := range r.Destinations {
+		unanswered[d.Node] = errors.Is(d.Err, treecast.ErrUnreachable)
+	}
+	p.Trees(mark(r.Trees, unanswered))
 	answered := slices.DeleteFunc(slices.Clone(r.Destinations), func(d treecast.Destination) bool { return d.Err != nil })
 	groups := group(answered, func(d treecast.Destination) string {
 		return strings.Join(append([]string{d.Path, intent(d)}, d.DeletedPaths...), "\x00")
@@ -43,7 +48,22 @@ func (p Printer) Plan(r *treecast.Report) {
 	if len(groups) > maxListed {
 		p.line("... and %s; see --json", Count(len(slices.Concat(groups[maxListed:]...)), "more node"))
 	}
-	p.line("Dry run of %s to %s; nothing was changed.", dataset(r), Count(len(r.Destinations), "node"))
+	to := Count(len(r.Destinations), "node")
+	if len(answered) < len(r.Destinations) {
+		to += fmt.Sprintf(", of which %d gave no forecast", len(r.Destinations)-len(answered))
+	}
+	p.line("Dry run of %s to %s; nothing was changed.", dataset(r), to)
+}
+
+// mark flags the nodes that the plan only supposes to be there.
+func mark(trees []treecast.Tree, unanswered map[string]bool) []treecast.Tree {
+	marked := slices.Clone(trees)
+	for i, tree := range marked {
+		if marked[i].Children = mark(tree.Children, unanswered); unanswered[tree.Node] {
+			marked[i].Node += " (not reached)"
+		}
+	}
+	return marked
 }
 
 func intent(d treecast.Destination) string {

@@ -103,6 +103,10 @@ func newStatus(then, now treecast.Progress) status {
 		}
 		return int64(s.percent(n.Held))
 	}
+	for _, source := range now.LostSources {
+		source.Node, s.left = "source "+source.Node, 0
+		s.nodes = slices.Insert(s.nodes, 0, nodeStatus{NodeProgress: source})
+	}
 	slices.SortStableFunc(s.nodes, func(a, b nodeStatus) int {
 		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(progress(a), progress(b)))
 	})

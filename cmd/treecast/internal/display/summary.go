@@ -3,6 +3,7 @@ package display
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/internal/units"
@@ -20,6 +21,7 @@ type Manner struct {
 func (p Printer) Summary(r *treecast.Report, m Manner) {
 	var whole, incomplete int
 	var moved int64
+	var moving time.Duration
 	for _, d := range r.Destinations {
 		switch {
 		case d.Err == nil:
@@ -29,6 +31,7 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 		default:
 			continue
 		}
+		moving = max(moving, d.Elapsed)
 		if r.Striped {
 			moved += d.Received
 		} else {
@@ -51,7 +54,13 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 		text = "Fetched " + what
 	}
 	text += " in " + Duration(r.Elapsed)
-	switch speed := units.Rate(float64(moved) / r.Elapsed.Seconds()); {
+	// Listing the source, logging in and measuring routes come before the nodes' time.
+	if before := r.Elapsed - moving; moving > 0 && before > max(time.Second, r.Elapsed/10) {
+		text += fmt.Sprintf(" (%s of it to prepare)", Duration(before))
+	} else {
+		moving = r.Elapsed
+	}
+	switch speed := units.Rate(float64(moved) / moving.Seconds()); {
 	case moved == 0:
 		text += "; no data had to travel"
 	case moved < 64<<10: // too little to have a rate

@@ -52,12 +52,12 @@ func (p Printer) Verdicts(r *treecast.Report) {
 	if len(good) > maxListed {
 		p.line("%s %s", label, foldNames(nodeNames(good)))
 	} else {
-		widest := 0
+		var nodeWidth, pathWidth int
 		for _, d := range good {
-			widest = max(widest, cells(where(d.Node, d.Path)))
+			nodeWidth, pathWidth = max(nodeWidth, cells(d.Node)), max(pathWidth, cells(where("", d.Path)))
 		}
 		for _, d := range good {
-			p.line("%s %s  %s", label, pad(where(d.Node, d.Path), widest), outcome(d))
+			p.line("%s %s%s  %s", label, pad(d.Node, nodeWidth), pad(where("", d.Path), pathWidth), outcome(d))
 		}
 	}
 	p.Failures(r)
@@ -67,8 +67,11 @@ func where(node, path string) string { return node + "  " + safetext.Name(cmp.Or
 
 func outcome(d treecast.Destination) string {
 	text := fmt.Sprintf("received %s in %s", units.Size(d.Received), Duration(d.Elapsed))
-	if d.Received == 0 && d.Written == 0 {
+	if d.Written == 0 {
 		text = "up to date"
+		if d.Forwarded > 0 {
+			text += ", passed on " + units.Size(d.Forwarded)
+		}
 	}
 	if d.Deleted > 0 {
 		text += fmt.Sprintf(", deleted %d", d.Deleted)

@@ -35,6 +35,32 @@ It was limited by the source's disk.
 	}
 }
 
+func TestFewVerdictsStandInColumns(t *testing.T) {
+	report := &treecast.Report{Bytes: 100 * mib, Files: 1, Elapsed: 10 * time.Second, Destinations: []treecast.Destination{
+		{Node: "a", Path: "in/f", Received: 100 * mib, Written: 1, Elapsed: 4 * time.Second},
+		{Node: "head+w1", Path: "f", Received: 50 * mib, Forwarded: 50 * mib},
+	}}
+	var out strings.Builder
+	NewPrinter(&out).Verdicts(report)
+	NewPrinter(&out).Summary(report, Manner{})
+	want := `ok     a        in/f  received 100 MiB in 4s
+ok     head+w1  f     up to date, passed on 50 MiB
+Delivered 1 file (100 MiB) to 2 nodes in 10s (6s of it to prepare), at 210 Mbit/s.
+`
+	if out.String() != want {
+		t.Errorf("got:\n%s\nwant:\n%s", out.String(), want)
+	}
+}
+
+func TestDryRunMarksNodesThatWereNotReached(t *testing.T) {
+	var out strings.Builder
+	NewPrinter(&out).Plan(&treecast.Report{Destinations: []treecast.Destination{{Node: "a", Err: treecast.ErrUnreachable}, {Node: "b"}},
+		Trees: []treecast.Tree{{Node: "s", Children: []treecast.Tree{{Node: "a", Stores: true, Children: []treecast.Tree{{Node: "b", Stores: true}}}}}}})
+	if got := out.String(); !strings.Contains(got, "└─ a (not reached)\n   └─ b\n") || !strings.Contains(got, "of which 1 gave no forecast") {
+		t.Error(got)
+	}
+}
+
 func TestFoldNames(t *testing.T) {
 	for nodes, want := range map[string]string{
 		"n9 n8 n4 n10 n":      "n[4,8-10], n",
