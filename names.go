@@ -46,7 +46,7 @@ func (r *request) translate(ctx context.Context) error {
 // nameRules returns the client's own rules, then those that the cluster publishes.
 func (r *request) nameRules(ctx context.Context) ([]place.Rule, error) {
 	rules := slices.Clone(r.config.Names)
-	if len(r.config.Cluster) == 0 || r.noCredential != nil || r.options.SSH != nil {
+	if canAsk := len(r.config.Cluster) > 0 && r.noCredential == nil && r.options.SSH == nil; !canAsk {
 		return rules, nil
 	}
 	v, err := r.clusterView(ctx)

@@ -35,10 +35,10 @@ func wantFrame(t *testing.T, p treecast.Progress, width, height int, want string
 func TestLostSourceComesFirst(t *testing.T) {
 	p := halfway(1)
 	p.LostSources = []treecast.NodeProgress{{Node: "s", State: "lost", Err: errors.New("no answer")}}
-	wantFrame(t, p, 79, 23, `
-███████████████░░░░░░░░░░░░░░░ 50% of 100 MiB  210 Mbit/s
+	wantFrame(t, p, 40, 23, `
+50% of 100 MiB  210 Mbit/s
   source s  lost: no answer
-  gpu001    ████████░░░░░░░░  50%  210 Mbit/s
+  gpu001     50%  210 Mbit/s
 `)
 }
 
