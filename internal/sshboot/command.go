@@ -146,7 +146,17 @@ func ask(ctx context.Context, argv []string) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, askTime)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
-	cmd.WaitDelay = pipeDelay
-	out, err := cmd.Output()
-	return string(out), err
+	var out strings.Builder
+	cmd.Stdout, cmd.WaitDelay = &out, pipeDelay
+	// A wrapper may prompt even for this.
+	standIn, err := openStandIn()
+	if err != nil {
+		return "", err
+	}
+	defer standIn.close()
+	if err := standIn.start(cmd); err != nil {
+		return "", err
+	}
+	err = cmd.Wait()
+	return out.String(), err
 }

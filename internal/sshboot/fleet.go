@@ -1,6 +1,7 @@
 // Package sshboot starts relays over ssh for one transfer.
 //
-// Each host gets one log-in (host.go, login.go). A script there finds or
+// Each host gets one log-in (host.go, login.go); those that prompt take turns
+// at the terminal (terminal.go, standin.go). A script on the host finds or
 // receives this program and becomes it (boot.go, boot.sh). The relay (serve.go)
 // takes its credential from ssh's input and lives as long as that stays open
 // (channel.go, version.go). The client then looks for an address at which the

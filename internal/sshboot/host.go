@@ -131,19 +131,19 @@ func (f *Fleet) logIn(ctx context.Context, h *host) (system string, err error) {
 		return "", err
 	}
 	defer server.Release(1)
-	if h.login, err = startLogin(append(ssh.to(h.Host, f.options(ctx, h)...), remoteCommand), env); err != nil {
-		return "", err
-	}
-	defer context.AfterFunc(ctx, func() { h.login.end(0) })()
-	return h.login.greet()
+	options := f.options(ctx, h)
+	return h.enter(ctx, env, func(attended bool) []string {
+		// ssh would count the time spent at a jump's prompts as time to connect.
+		if h.settings.hasConnectTimeout || attended && h.head == nil && h.settings.proxy != "" {
+			return append(ssh.to(h.Host, options...), remoteCommand)
+		}
+		return append(ssh.to(h.Host, append(options, "-o", "ConnectTimeout=10")...), remoteCommand)
+	})
 }
 
 // options turns off, as scp does, what the user set up for a terminal session.
 func (f *Fleet) options(ctx context.Context, h *host) []string {
 	options := []string{"-T", "-x", "-o", "ClearAllForwardings=yes", "-o", "PermitLocalCommand=no", "-o", "RemoteCommand=none"}
-	if !h.settings.hasConnectTimeout {
-		options = append(options, "-o", "ConnectTimeout=10")
-	}
 	switch {
 	case h.isHead && (h.head != nil || !f.ssh.isShared(ctx, h.Host)):
 		h.socket = filepath.Join(f.sockets, strconv.Itoa(h.index))

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/treecast/treecast/internal/wire"
@@ -32,7 +33,13 @@ type login struct {
 	stderr        tail // to be read once exited
 }
 
-func startLogin(argv, env []string) (*login, error) {
+// startLogin takes over the stand-in.
+func startLogin(argv, env []string, standIn *standIn) (_ *login, err error) {
+	defer func() {
+		if err != nil {
+			standIn.close()
+		}
+	}()
 	farIn, stdin, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -47,13 +54,14 @@ func startLogin(argv, env []string) (*login, error) {
 	l := &login{cmd: exec.Command(argv[0], argv[1:]...), stdin: stdin, stdout: stdout, reader: bufio.NewReader(stdout), exited: make(chan struct{})}
 	l.cmd.Stdin, l.cmd.Stdout, l.cmd.Stderr, l.cmd.WaitDelay = farIn, farOut, &l.stderr, pipeDelay
 	l.cmd.Env = append(os.Environ(), env...)
-	if err := l.cmd.Start(); err != nil {
+	if err := standIn.start(l.cmd); err != nil {
 		l.hangUp()
 		return nil, err
 	}
 	go func() {
 		defer close(l.exited)
 		_ = l.cmd.Wait()
+		standIn.close()
 	}()
 	return l, nil
 }
@@ -75,6 +83,14 @@ func (l *login) end(patience time.Duration) {
 		_ = l.cmd.Process.Kill()
 		<-l.exited
 	}
+}
+
+// abort ends a log-in that may be at a prompt.
+func (l *login) abort() {
+	if l.cmd.Process.Signal(syscall.Signal(0)) == nil {
+		killFamily(l.cmd.Process.Pid)
+	}
+	l.end(0)
 }
 
 // explain ends the log-in after err, and returns the best account of why.
