@@ -33,6 +33,7 @@ func (c *Conn) StartBulk(b Bulk) (err error) {
 		}
 	} else if b.Buffer > 0 {
 		_ = c.tcp.SetReadBuffer(int(b.Buffer))
+		openWindow(c.tcp.TCPConn, int(b.Buffer))
 	}
 	if b.Plain {
 		return c.dropTLS(b.Dialled)

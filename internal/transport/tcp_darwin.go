@@ -14,6 +14,9 @@ func tuneSender(conn *net.TCPConn, _ string) {
 	})
 }
 
+// openWindow has nothing to do: the window follows the buffer.
+func openWindow(*net.TCPConn, int) {}
+
 func tcpStats(conn *net.TCPConn) (stats Stats) {
 	control(conn, func(fd int) {
 		if info, err := unix.GetsockoptTCPConnectionInfo(fd, unix.IPPROTO_TCP, unix.TCP_CONNECTION_INFO); err == nil {

@@ -16,6 +16,12 @@ func tuneSender(conn *net.TCPConn, congestion string) {
 	})
 }
 
+// openWindow follows a new receive buffer. Setting that ends the kernel's own
+// tuning, which leaves the window's bound where the handshake put it, near 64 KiB.
+func openWindow(conn *net.TCPConn, size int) {
+	control(conn, func(fd int) { _ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_WINDOW_CLAMP, size) })
+}
+
 func tcpStats(conn *net.TCPConn) (stats Stats) {
 	control(conn, func(fd int) {
 		if info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
