@@ -51,6 +51,8 @@ type diskStage struct {
 	writing *handles.Cache[*os.File]
 	births  [16]sync.Mutex // so that two trees do not both create a file
 	checks  *ledger.Ledger // a CRC for each held block
+	// stopSyncing, if set, ends syncBehind.
+	stopSyncing func()
 
 	mu        sync.Mutex
 	inStaging spans.Set // blocks worth looking for there
@@ -207,6 +209,9 @@ func (s *diskStage) Close(why error) {
 }
 
 func (s *diskStage) closeStaging(remove bool) {
+	if s.stopSyncing != nil {
+		s.stopSyncing()
+	}
 	if s.staged != nil {
 		_ = s.writing.Clear()
 		s.staged.close()

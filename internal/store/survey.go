@@ -65,6 +65,9 @@ func (s *diskStage) survey(ctx context.Context) (Needs, error) {
 		return needs, err
 	}
 	needs.Blocks, needs.Sums = v.classify()
+	if needs.Forecast.Written >= manyFiles {
+		s.stopSyncing = s.syncBehind()
+	}
 	return needs, v.reserveSpace()
 }
 
