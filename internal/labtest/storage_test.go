@@ -3,6 +3,7 @@
 package labtest
 
 import (
+	"fmt"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -26,7 +27,22 @@ func TestQuotaAndWriteErrorsFailThatNodeAlone(t *testing.T) {
 		b.blames(r, nodes[i], f.cause, "cannot write f", f.words)
 		b.holds(filepath.Join(nodes[i].Root, "f"), old)
 	}
+	b.lists(nodes[2].Root, "f") // what could not be synced is not kept for a resume
 	b.arrived(nodes[len(faults):]...)
+}
+
+func TestManyFilesAreSyncedWhileTheyArrive(t *testing.T) {
+	b, nodes := newLAN(t, 1)
+	b.serveIn(b.cluster.WithFault("syncfs", "error=EIO"), nodes)
+	source := b.src.Root + "/d"
+	for i := range 1000 {
+		b.write(fmt.Sprint(source, "/", i), b.data[i:][:1000])
+	}
+	// At this rate the commit is minutes away.
+	r := b.send("--limit", "8KB", source, "n1:").ends(exitNone, nodes[0])
+	b.blames(r, nodes[0], "disk", "cannot sync", "input/output error")
+	b.between("it received", b.traffic(nodes[0]).Received, 0, 500_000.0/size)
+	b.lists(nodes[0].Root)
 }
 
 func TestSlowDiskHoldsBackNobody(t *testing.T) {

@@ -32,6 +32,9 @@ func (s *diskStage) openForWriting(entry int32) (*os.File, error) {
 
 // WriteBlock implements Stage.
 func (s *diskStage) WriteBlock(block int64, data []byte) error {
+	if err := s.syncFailure.Load(); err != nil {
+		return s.fault("sync", s.anchor, *err)
+	}
 	if err := s.write(block, data, 0); err != nil {
 		return err
 	}

@@ -40,7 +40,7 @@ func (s *diskStage) finishStaging(seal *wire.Seal) (moving int64, err error) {
 		}
 	}
 	if err = s.writing.Clear(); err == nil && !oneByOne {
-		err = syncVolume(s.staging.lock)
+		err = s.noteSync(syncVolume(s.staging.lock))
 	}
 	return moving, s.fault("sync", s.anchor, err)
 }
@@ -111,5 +111,5 @@ func (s *diskStage) finishFile(entry int32, sync bool) error {
 	if err := s.redress(s.staged, entry); err != nil || !sync {
 		return err
 	}
-	return file.Sync()
+	return s.noteSync(file.Sync())
 }

@@ -53,6 +53,7 @@ type diskStage struct {
 	checks  *ledger.Ledger // a CRC for each held block
 	// stopSyncing, if set, ends syncBehind.
 	stopSyncing func()
+	syncFailure atomic.Pointer[error]
 
 	mu        sync.Mutex
 	inStaging spans.Set // blocks worth looking for there
@@ -218,7 +219,7 @@ func (s *diskStage) closeStaging(remove bool) {
 		s.staged = nil
 	}
 	if s.staging != nil {
-		s.staging.close(remove)
+		s.staging.close(remove || s.syncFailure.Load() != nil && !s.Spec.Striped)
 		s.staging = nil
 	}
 }

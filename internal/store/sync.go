@@ -8,6 +8,15 @@ import (
 	"github.com/treecast/treecast/internal/wake"
 )
 
+// noteSync passes a sync's result on. The kernel reports a failed write once,
+// and still shows the bytes, so nothing may be resumed from that staging.
+func (s *diskStage) noteSync(err error) error {
+	if err != nil {
+		s.syncFailure.Store(&err)
+	}
+	return err
+}
+
 // manyFiles is how many it takes for their sync to hold a commit up.
 const manyFiles = 1000
 
@@ -27,7 +36,7 @@ func (s *diskStage) syncBehind() (stop func()) {
 		for rest, synced := time.Second, s.steps.Load(); wake.After(ctx, rest); {
 			if steps := s.steps.Load(); steps != synced {
 				began := time.Now()
-				_ = syncVolume(dir)
+				_ = s.noteSync(syncVolume(dir))
 				rest, synced = max(time.Second, 4*time.Since(began)), steps
 			}
 		}
