@@ -12,6 +12,7 @@ import (
 
 const (
 	exitAll  = 0
+	exitNone = 1
 	exitSome = 3
 )
 
