@@ -77,25 +77,35 @@ func unchangedWith(ctx context.Context, t *trial, tool tool, goal target) error 
 
 func tinyFiles(count int) content { return content{size: 100, files: count, emptyRun: 7} }
 
+// million takes the smaller tree's time on both sides of the larger's, since a
+// shared machine's speed drifts more within a minute than one short run can show.
 func million(ctx context.Context, t *trial) error {
-	var tenth, whole outcome
-	err := t.on(ctx, flat(2, 0, tinyFiles(100_000)), func(b *bed) (err error) {
-		tenth, err = b.sendWithFewDescriptors(ctx)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	return t.on(ctx, flat(2, 0, tinyFiles(1_000_000)), func(b *bed) error {
-		if whole, err = b.sendWithFewDescriptors(ctx); err != nil {
+	const many, few = 1_000_000, 100_000
+	var whole outcome
+	var tenths []time.Duration
+	for _, files := range []int{few, few, many, few, few} {
+		err := t.on(ctx, flat(2, 0, tinyFiles(files)), func(b *bed) error {
+			o, err := b.sendWithFewDescriptors(ctx)
+			if err != nil || files == few {
+				tenths = append(tenths, o.elapsed)
+				return err
+			}
+			whole = o
+			t.report("time", "s", whole.elapsed.Seconds(), target{})
+			client, err := whole.commands[0].Usage()
+			t.report("the client's memory", "MiB", float64(client.PeakResident)/mib, under(512))
+			return errors.Join(err, b.reportMemory("largest relay", 512, b.nodes...))
+		})
+		if err != nil {
 			return err
 		}
-		t.report("time", "s", whole.elapsed.Seconds(), target{})
-		t.report("time over that of 100,000 (about ten)", "times", whole.in(tenth.elapsed).Value, atMost(11))
-		client, err := whole.commands[0].Usage()
-		t.report("the client's memory", "MiB", float64(client.PeakResident)/mib, under(512))
-		return errors.Join(err, b.reportMemory("largest relay", 512, b.nodes...))
-	})
+	}
+	var mean time.Duration
+	for _, tenth := range tenths {
+		mean += tenth / time.Duration(len(tenths))
+	}
+	t.report("time over that of 100,000 (about ten)", "times", whole.in(mean).Value, atMost(11))
+	return nil
 }
 
 func (b *bed) sendWithFewDescriptors(ctx context.Context) (outcome, error) {
