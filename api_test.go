@@ -11,30 +11,15 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"slices"
 	"strings"
 	"testing"
+
+	"github.com/treecast/treecast/internal/released"
 )
 
 func must[T any](value T, err error) T {
 	check(err)
 	return value
-}
-
-// wantKept lets a surface grow, but not lose or change a line of the fixture.
-func wantKept(t *testing.T, fixture string, surface []string) {
-	t.Helper()
-	released := strings.Split(strings.TrimSpace(string(must(os.ReadFile(fixture)))), "\n")
-	for _, line := range released {
-		if !slices.Contains(surface, line) {
-			t.Errorf("released, but now gone or changed: %s", line)
-		}
-	}
-	for _, line := range surface {
-		if !slices.Contains(released, line) {
-			t.Logf("not in the fixture: %s", line)
-		}
-	}
 }
 
 func TestReleasedAPIIsKept(t *testing.T) {
@@ -50,7 +35,7 @@ func TestReleasedAPIIsKept(t *testing.T) {
 			surface = append(surface, fmt.Sprintf("%s %s %s", kind, name, typeText(object.Type())))
 		}
 	}
-	wantKept(t, "testdata/v1/api.txt", surface)
+	released.Kept(t, "testdata/v1/api.txt", surface)
 }
 
 // checkPackage reads this package's source, and what it imports from the build cache.

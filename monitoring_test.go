@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/released"
 )
 
 func TestReleasedMetricsAndLogAreKept(t *testing.T) {
@@ -44,7 +45,7 @@ func TestReleasedMetricsAndLogAreKept(t *testing.T) {
 	stop()
 	surface = append(surface, transferFields(t, string(must(os.ReadFile(log.Name()))))...)
 	slices.Sort(surface)
-	wantKept(t, "testdata/v1/monitoring.txt", surface)
+	released.Kept(t, "testdata/v1/monitoring.txt", surface)
 }
 
 func fetch(t *testing.T, url string) string {

@@ -2,10 +2,11 @@ package config
 
 import (
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/BurntSushi/toml"
+
+	"github.com/treecast/treecast/internal/released"
 )
 
 // A reader asks for every key that it knows, even of an empty table.
@@ -26,15 +27,5 @@ func TestReleasedKeysAreKept(t *testing.T) {
 		}
 	}
 	slices.Sort(surface)
-	released := strings.Split(strings.TrimSpace(read(t, "testdata/v1/keys.txt")), "\n")
-	for _, line := range released {
-		if !slices.Contains(surface, line) {
-			t.Errorf("released, but now gone or changed: %s", line)
-		}
-	}
-	for _, line := range surface {
-		if !slices.Contains(released, line) {
-			t.Logf("not in the fixture: %s", line)
-		}
-	}
+	released.Kept(t, "testdata/v1/keys.txt", surface)
 }

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -14,34 +13,15 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/released"
 )
-
-// wantKept lets a surface grow, but not lose or change a line of the fixture.
-func wantKept(t *testing.T, fixture string, surface []string) {
-	t.Helper()
-	text, err := os.ReadFile(fixture)
-	if err != nil {
-		t.Fatal(err)
-	}
-	released := strings.Split(strings.TrimSpace(string(text)), "\n")
-	for _, line := range released {
-		if !slices.Contains(surface, line) {
-			t.Errorf("released, but now gone or changed: %s", line)
-		}
-	}
-	for _, line := range surface {
-		if !slices.Contains(released, line) {
-			t.Logf("not in the fixture: %s", line)
-		}
-	}
-}
 
 func TestReleasedCommandsAreKept(t *testing.T) {
 	root := NewRootCommand("1")
 	root.InitDefaultHelpCmd()
 	root.InitDefaultHelpFlag()
 	root.InitDefaultVersionFlag()
-	wantKept(t, "testdata/v1/commands.txt", spellings(root))
+	released.Kept(t, "testdata/v1/commands.txt", spellings(root))
 }
 
 // spellings gives each shorthand and choice a line, so that adding one changes no other.
@@ -70,7 +50,7 @@ func TestReleasedJSONIsKept(t *testing.T) {
 	destinations := []treecast.Destination{{DeletedPaths: texts}}
 	report := &treecast.Report{Destinations: destinations, Unsent: unsent, Warnings: texts, Notes: texts,
 		Bottleneck: treecast.Bottleneck{Kind: "link"}, Trees: []treecast.Tree{{Children: []treecast.Tree{{}}}}}
-	wantKept(t, "testdata/v1/json.txt", slices.Concat(
+	released.Kept(t, "testdata/v1/json.txt", slices.Concat(
 		printed(t, "send,get", newReportJSON(report, nil)),
 		printed(t, "ls", newFileJSON(treecast.File{})),
 		printed(t, "nodes", newNodeJSON(treecast.Node{Workers: []treecast.Node{{}}})),
