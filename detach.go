@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/wire"
 )
 
@@ -72,7 +72,7 @@ func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSp
 	if err != nil {
 		return nil, fmt.Errorf("source %s: %w", overlay.Label(origin), err)
 	}
-	grant := &wire.Grant{Holder: holder.Peer.Holder(), Delete: spec.Target.Delete, Name: source.ArrivalName(spec.Source.Path)}
+	grant := &wire.Grant{Holder: holder.Peer.Holder(), Delete: spec.Target.Delete, Name: place.ArrivalName(spec.Source.Path)}
 
 	var (
 		mu      sync.Mutex

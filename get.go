@@ -8,7 +8,7 @@ import (
 
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/store"
 )
 
@@ -26,7 +26,7 @@ func (c *Client) Get(ctx context.Context, remote, local string, o Options) (*Rep
 	r.spec.Target.Path = local
 	disk := &store.Disk{Place: at, Spec: r.spec.Target, Policy: store.Policy{Node: c.host.Name},
 		// The node must not bring names that were not asked for.
-		Expected: &store.Expected{Name: source.ArrivalName(r.spec.From[0].Path)}}
+		Expected: &store.Expected{Name: place.ArrivalName(r.spec.From[0].Path)}}
 	if c.stateDir != "" && !o.DryRun {
 		// Apart from the notes of a node with the same state folder, which has its own expiry.
 		disk.Policy.Expiry = &store.Expiry{Notes: filepath.Join(c.stateDir, "downloads"), After: config.DefaultNode().StagingExpiry}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/safetext"
 	"github.com/treecast/treecast/internal/source"
 	"github.com/treecast/treecast/internal/transfer"
@@ -51,7 +52,7 @@ func (s Source) check(o Options) error {
 	}
 	name := s.paths[0]
 	return refuse(
-		clash{source.ArrivalName(name) != name || name == "" || strings.HasPrefix(name, dataset.StagingPrefix), "a stream's name must be a plain file name"},
+		clash{place.ArrivalName(name) != name || name == "" || dataset.IsStaging(name), "a stream's name must be a plain file name"},
 		clash{o.ranged(), "--offset and --length need a file; cut a stream with head or dd"},
 		clash{o.Delete || len(o.Exclude) > 0, "a stream is one file, so --delete and --exclude have nothing to act on"},
 	)
@@ -72,7 +73,7 @@ func (s Source) open(ctx context.Context, spec *transfer.Spec) (source.Source, e
 	}
 	items := make([]source.Item, len(s.paths))
 	for i, written := range s.paths {
-		items[i] = source.Item{Path: written, Shown: written, Name: source.ArrivalName(written)}
+		items[i] = source.Item{Path: written, Shown: written, Name: place.ArrivalName(written)}
 		if s.fsys != nil {
 			items[i].Path = path.Clean(written)
 		}

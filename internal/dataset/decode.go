@@ -204,7 +204,7 @@ func (e *Entry) flaw(m *Manifest) string {
 	switch {
 	case e.Name == "" || e.Name == "." || e.Name == ".." || strings.ContainsAny(e.Name, "/\x00"):
 		return "it is not a plain name, and could lead outside the destination"
-	case strings.HasPrefix(e.Name, StagingPrefix):
+	case IsStaging(e.Name):
 		return "the name is kept for staging"
 	case e.Kind == Symlink && (e.Extra.Target == "" || strings.Contains(e.Extra.Target, "\x00")):
 		return "the link has no valid target"

@@ -34,14 +34,14 @@ func ParseExcludes(patterns []string) (Excludes, error) {
 		size += len(pattern)
 	}
 	if len(patterns) > maxExcludes || size > maxExcludeBytes {
-		return nil, wire.Faultf(wire.Usage, "%d patterns to exclude, of %d bytes, are over the limit of %d patterns or %d bytes; join some with wildcards",
+		return nil, wire.Usagef("%d patterns to exclude, of %d bytes, are over the limit of %d patterns or %d bytes; join some with wildcards",
 			len(patterns), size, maxExcludes, maxExcludeBytes)
 	}
 	var excludes Excludes
 	for _, pattern := range patterns {
 		e, err := parseExclude(pattern)
 		if err != nil {
-			return nil, wire.Faultf(wire.Usage, "cannot exclude %.200q: %w", pattern, err)
+			return nil, wire.Usagef("cannot exclude %.200q: %w", pattern, err)
 		}
 		excludes = append(excludes, e)
 	}

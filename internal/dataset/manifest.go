@@ -14,6 +14,9 @@ import (
 // StagingPrefix starts the name of every staging folder. No dataset holds one.
 const StagingPrefix = ".treecast-stage-"
 
+// IsStaging reports whether a name is one that staging folders take.
+func IsStaging(name string) bool { return strings.HasPrefix(name, StagingPrefix) }
+
 // Kind is the type of an entry.
 type Kind uint8
 

@@ -101,3 +101,13 @@ func CheckDistinct(places []Place) error {
 	}
 	return nil
 }
+
+// ArrivalName returns a path's last element, or nothing if the path means a
+// folder's contents, as one that ends in a slash does in rsync.
+func ArrivalName(written string) string {
+	last := written[strings.LastIndex(written, "/")+1:]
+	if last == "." || last == ".." || written == "~" {
+		return ""
+	}
+	return last
+}

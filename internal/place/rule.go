@@ -117,17 +117,10 @@ func (r Rule) replacePrefix(given string) (string, error) {
 		return given, nil
 	}
 	replaced := path.Join(r.Path, rest)
-	if replaced != "/" && meansContents(given) {
+	if replaced != "/" && ArrivalName(given) == "" {
 		replaced += "/"
 	}
 	return replaced, nil
-}
-
-// meansContents reports whether a path stands for what is in a folder, as one
-// that ends in a slash does.
-func meansContents(p string) bool {
-	_, last := path.Split(p)
-	return last == "" || last == "." || last == ".." || p == "~"
 }
 
 // elements splits a path into its names, after "/" if it is absolute. A leading

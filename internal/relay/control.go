@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/session"
 	"github.com/treecast/treecast/internal/source"
 	"github.com/treecast/treecast/internal/store"
@@ -103,7 +104,7 @@ func (p *policy) openSource(ctx context.Context, client string, spec wire.Source
 	if err != nil {
 		return nil, dataset.PathFault("read the source", spec.Path, err)
 	}
-	item := source.Item{Path: at.Path, Shown: spec.Path, Name: source.ArrivalName(spec.Path)}
+	item := source.Item{Path: at.Path, Shown: spec.Path, Name: place.ArrivalName(spec.Path)}
 	files, err := source.Open(ctx, source.Confined(scope), []source.Item{item}, at.RealPath(), spec)
 	if err != nil {
 		return nil, err

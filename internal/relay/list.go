@@ -5,9 +5,9 @@ import (
 	"os"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/source"
 	"github.com/treecast/treecast/internal/wire"
 )
@@ -45,7 +45,7 @@ func (r *request) list(written string, yield func(wire.File) error) error {
 	}
 	defer scope.Close()
 	stat := scope.Lstat
-	if source.ArrivalName(written) == "" {
+	if place.ArrivalName(written) == "" {
 		stat = scope.Stat
 	}
 	info, err := stat(at.Path)
@@ -66,7 +66,7 @@ func (r *request) list(written string, yield func(wire.File) error) error {
 	}
 	slices.Sort(names)
 	for _, name := range names {
-		if info, err := folder.Lstat(name); err == nil && !strings.HasPrefix(name, dataset.StagingPrefix) {
+		if info, err := folder.Lstat(name); err == nil && !dataset.IsStaging(name) {
 			if err := yield(describeFile(folder, name, info)); err != nil {
 				return err
 			}

@@ -25,16 +25,6 @@ type Item struct {
 
 func (i Item) contents() bool { return i.Name == "" }
 
-// ArrivalName returns a path's last element, or nothing if the path means a
-// folder's contents, as one that ends in a slash does in rsync.
-func ArrivalName(written string) string {
-	last := written[strings.LastIndex(written, "/")+1:]
-	if last == "." || last == ".." || written == "~" {
-		return ""
-	}
-	return last
-}
-
 // top is an entry directly under the destination.
 type top struct {
 	name, shown string
@@ -152,7 +142,7 @@ func inspect(dir Dir, item Item, oneFile bool) (fs.FileInfo, error) {
 	}
 	shown := safetext.Name(item.Shown)
 	switch mode := info.Mode(); {
-	case strings.HasPrefix(item.Name, dataset.StagingPrefix):
+	case dataset.IsStaging(item.Name):
 		return nil, wire.Faultf(wire.Denied, "the source %s is the staging of an unfinished transfer", shown)
 	case mode.IsDir() && oneFile:
 		return nil, wire.Faultf(wire.Conflict, "the source %s is a folder; a byte range or a stream needs one file", shown)

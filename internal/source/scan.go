@@ -7,7 +7,6 @@ import (
 	"os"
 	"path"
 	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
@@ -99,7 +98,7 @@ func (s *scanner) visitFolder(ctx context.Context, number int32, at origin) erro
 }
 
 func (s *scanner) visitChild(ctx context.Context, parent int32, at origin) error {
-	if strings.HasPrefix(at.name, dataset.StagingPrefix) {
+	if dataset.IsStaging(at.name) {
 		s.omitted.warn(path.Join(s.list.Path(parent), at.name), "the staging of an unfinished transfer")
 		return nil
 	}

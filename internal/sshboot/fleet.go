@@ -74,10 +74,10 @@ func New(c Config) (f *Fleet, err error) {
 	f = &Fleet{transport: c.Transport, loggedIn: c.LoggedIn, logIns: semaphore.NewWeighted(maxLogIns), uploads: semaphore.NewWeighted(maxUploads),
 		servers: map[string]*semaphore.Weighted{}, byAddr: map[string]*host{}}
 	if f.ssh, err = parseCommand(cmp.Or(c.Command, "ssh")); err != nil {
-		return nil, wire.Faultf(wire.Usage, "cannot use the ssh command %q: %w", c.Command, err)
+		return nil, wire.Usagef("cannot use the ssh command %q: %w", c.Command, err)
 	}
 	if _, err := exec.LookPath(f.ssh[0]); err != nil {
-		return nil, wire.Faultf(wire.Usage, "cannot run %q; install OpenSSH's client, or name one with --ssh-command", f.ssh[0])
+		return nil, wire.Usagef("cannot run %q; install OpenSSH's client, or name one with --ssh-command", f.ssh[0])
 	}
 	if f.authority, err = cred.NewAuthority(); err != nil {
 		return nil, err
@@ -95,7 +95,7 @@ func New(c Config) (f *Fleet, err error) {
 		b, err := openBinary(path)
 		if err != nil {
 			f.Close()
-			return nil, wire.Faultf(wire.Usage, "cannot use the binary for --ssh: %w", err)
+			return nil, wire.Usagef("cannot use the binary for --ssh: %w", err)
 		}
 		f.binaries = append(f.binaries, b)
 	}

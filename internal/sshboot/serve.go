@@ -30,7 +30,7 @@ func Serve(ctx context.Context) error {
 	hangUp := func() { _, _ = in.Close(), out.Close() }
 	defer hangUp()
 	if err := cmp.Or(inErr, outErr); err != nil {
-		return wire.Faultf(wire.Usage, "ssh-relay is what --ssh starts on each host, and is of no use by hand: %w", err)
+		return wire.Usagef("ssh-relay is what --ssh starts on each host, and is of no use by hand: %w", err)
 	}
 	return serve(ctx, duplex{in, out, hangUp})
 }

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"lukechampine.com/blake3"
+
+	"github.com/treecast/treecast/internal/dataset"
 )
 
 // Expiry removes staging that nobody came back for. Staging can lie anywhere
@@ -45,7 +47,7 @@ func (x *Expiry) Sweep(now time.Time) (removed []string) {
 		file := filepath.Join(x.Notes, note.Name())
 		text, _ := os.ReadFile(file)
 		root, staging, ok := strings.Cut(string(text), "\x00")
-		if !ok || !isStaging(path.Base(staging)) {
+		if !ok || !dataset.IsStaging(path.Base(staging)) {
 			continue
 		}
 		err := x.expire(root, staging, now)

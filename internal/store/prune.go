@@ -127,7 +127,7 @@ func (r remover) remove(in *folder, name, where string) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	if err == nil && (isStaging(name) || r.excludes.Match(where, info.IsDir())) {
+	if err == nil && (dataset.IsStaging(name) || r.excludes.Match(where, info.IsDir())) {
 		return errSpared
 	}
 	if err == nil && info.IsDir() {

@@ -11,7 +11,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/wake"
 	"github.com/treecast/treecast/internal/wire"
 )
@@ -144,5 +143,3 @@ func (s *staging) close(remove bool) {
 	s.forget()
 	_ = s.in.Remove(s.path)
 }
-
-func isStaging(name string) bool { return strings.HasPrefix(name, dataset.StagingPrefix) }

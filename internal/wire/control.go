@@ -77,13 +77,13 @@ type Tuning struct {
 func (t Tuning) Check() error {
 	switch {
 	case t.Transport != Auto && t.Transport != TCP && t.Transport != QUIC:
-		return Faultf(Usage, "unknown transport %q; choose auto, tcp or quic", t.Transport)
+		return Usagef("unknown transport %q; choose auto, tcp or quic", t.Transport)
 	case t.Streams < 0 || t.Streams > MaxStreams:
-		return Faultf(Usage, "%d streams is outside 1 to %d", t.Streams, MaxStreams)
+		return Usagef("%d streams is outside 1 to %d", t.Streams, MaxStreams)
 	case t.Buffer < 0 || t.Buffer > MaxBuffer:
-		return Faultf(Usage, "a buffer of %d bytes is outside 1 byte to 1 GiB", t.Buffer)
+		return Usagef("a buffer of %d bytes is outside 1 byte to 1 GiB", t.Buffer)
 	case t.Limit < 0:
-		return Faultf(Usage, "the rate limit cannot be negative")
+		return Usagef("the rate limit cannot be negative")
 	}
 	return nil
 }
@@ -91,7 +91,7 @@ func (t Tuning) Check() error {
 // CheckBlockSize refuses a size beyond the protocol's limits.
 func CheckBlockSize(size int64) error {
 	if size < MinBlockSize || size > MaxBlockSize {
-		return Faultf(Usage, "a block size of %d bytes is outside 4 KiB to 4 MiB", size)
+		return Usagef("a block size of %d bytes is outside 4 KiB to 4 MiB", size)
 	}
 	return nil
 }

@@ -70,7 +70,7 @@ type Job struct {
 	Files   int64     `cbor:"10,keyasint,omitempty"`
 	// Fault sums up why it did not end well.
 	Fault *Fault `cbor:"11,keyasint,omitempty"`
-	// The rest comes only when a detached job is asked for by its ID.
+	// The lists below come only when a detached job is asked for by its ID.
 	Verdicts    []Verdict `cbor:"12,keyasint,omitempty"`
 	Warnings    []string  `cbor:"13,keyasint,omitempty"`
 	Unsent      []Unsent  `cbor:"14,keyasint,omitempty"`

@@ -80,7 +80,7 @@ func Execute(root *cobra.Command, args []string) int {
 	case err == nil:
 		err = stdout.err
 	case !parsed:
-		err = wire.Usagef("%w", err)
+		err = wire.AsUsage(err)
 	case ctx.Err() != nil && !errors.Is(err, errInterrupted):
 		err = errInterrupted
 	}

@@ -44,7 +44,7 @@ a pattern, such as gpu*, which serves every host whose name fits.`,
 
 func runIssue(cmd *cobra.Command, o *issueOptions, name string) error {
 	if err := cred.CheckName(cred.Role(o.role), name); err != nil {
-		return wire.Usagef("%w", err)
+		return wire.AsUsage(err)
 	}
 	authority, err := cred.OpenAuthority(o.authority)
 	if err != nil {

@@ -46,7 +46,8 @@ func (o *transferOptions) addFlags(cmd *cobra.Command) {
 // newClient also completes the options with the flags that are no field of theirs.
 func (o *transferOptions) newClient(cmd *cobra.Command) (*treecast.Client, error) {
 	o.options.AutoRoute = o.route == "auto"
-	if o.options.WaitForAll = o.options.Wait > 0; cmd.Flags().Changed("wait") && o.options.Wait == 0 {
+	o.options.WaitForAll = o.options.Wait > 0
+	if cmd.Flags().Changed("wait") && o.options.Wait == 0 {
 		o.options.Wait = -1
 	}
 	if o.useSSH || o.ssh.Command != "" || len(o.ssh.Binaries) > 0 {

@@ -79,7 +79,7 @@ func locate(path, scratch string) (string, error) {
 		return "", err
 	}
 	if within, err := filepath.Rel(source, scratch); err == nil && filepath.IsLocal(within) {
-		return "", wire.Faultf(wire.Usage, "%s would contain its own copies; set TMPDIR to a folder outside it", safetext.Name(path))
+		return "", wire.Usagef("%s would contain its own copies; set TMPDIR to a folder outside it", safetext.Name(path))
 	}
 	return source, nil
 }
