@@ -115,7 +115,9 @@ func TestOnlyTheGivenAuthoritiesVouch(t *testing.T) {
 	succeed(t, c.Check(time.Now()))
 	for _, issuer := range []siteCert{theirs, node, siteCert{}.authority("ours")} {
 		chain := []*x509.Certificate{issuer.host("c", must(newKey()), "treecast-client").cert, issuer.cert, root.cert}
-		wantError(t, errorOf(c.Verify(chain, time.Now())), nil, "authority")
+		_, err := c.Verify(chain, time.Now())
+		wantError(t, err, nil, `"c"`)
+		wantError(t, err, nil, "authority")
 	}
 }
 
