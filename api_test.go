@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/treecast/treecast/internal/released"
+	"github.com/treecast/treecast/test/released"
 )
 
 func must[T any](value T, err error) T {

@@ -7,14 +7,14 @@ import (
 	"os"
 
 	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/tune"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // ClientConfig configures a [Client]. Each zero field takes its value from the

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Node is a member of a cluster, or a worker behind one.

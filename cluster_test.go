@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 func TestWorkerNamedWithoutItsHeadIsPointedTo(t *testing.T) {

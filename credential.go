@@ -10,7 +10,7 @@ import (
 	"syscall"
 
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 var errNoCredential = errors.New("no credential")

@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Detach leaves a transfer from a remote source to that node, which carries it

@@ -3,7 +3,7 @@ package treecast
 import (
 	"errors"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Errors for errors.Is. The error of a transfer matches the cause of every

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/store"
+	"github.com/treecast/treecast/internal/dataset/store"
 )
 
 // Get copies a remote file or folder to a local path, with the same staging,

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wake"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Job is a transfer that a node takes part in, or has been left to run.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // File is an entry of a remote folder. Its names are raw bytes from the node.

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
-	"github.com/treecast/treecast/internal/released"
+	"github.com/treecast/treecast/test/released"
 )
 
 func TestReleasedMetricsAndLogAreKept(t *testing.T) {

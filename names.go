@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // translate applies the names that administrators define.

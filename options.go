@@ -7,7 +7,7 @@ import (
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Options adjust a transfer. The zero value chooses everything by itself. Most

@@ -8,8 +8,8 @@ import (
 
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/tune"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const (

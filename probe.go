@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/tune"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Link is what a probe measured, and the settings that a transfer would use.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Progress is a moment in a transfer.

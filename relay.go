@@ -14,10 +14,10 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/relay"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // RelayConfig configures a [Relay]. Each field that is set overrides the key of

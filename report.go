@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transfer"
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // Report is how a transfer ended. Paths in it are raw; all other text is safe

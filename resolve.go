@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // resolution is a request's places. Once resolve has run, their names are

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/store"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const (

@@ -7,12 +7,12 @@ import (
 	"path"
 	"strings"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/source"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Source is what a transfer sends. Make one with the From functions.

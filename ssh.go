@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/treecast/treecast/internal/flow"
-	"github.com/treecast/treecast/internal/sshboot"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/launch/sshboot"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // startRelays starts a relay on every host over ssh, and points the transfer at them.

@@ -16,7 +16,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"treecast": main}) }

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"strconv"
 
-	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/config/place"
 )
 
 // CheckListenAddress refuses what is not ADDR:PORT or :PORT.

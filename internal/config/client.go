@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/config/place"
 )
 
 const (

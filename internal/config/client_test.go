@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/config/place"
 )
 
 func TestLoadClientMergesFiles(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/BurntSushi/toml"
 
-	"github.com/treecast/treecast/internal/textfile"
+	"github.com/treecast/treecast/internal/config/textfile"
 )
 
 // document is a file being read. It keeps the first mistake, so that reading a

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/config/place"
 )
 
 // Node is a node's file, with its defaults filled in and its paths absolute.

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/textfile"
+	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/config/textfile"
 )
 
 func save(t *testing.T, text string) string {

@@ -6,7 +6,7 @@ import (
 	"path"
 	"strings"
 
-	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/config/place"
 )
 
 // Access grants rights to the clients whose names match a pattern.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/BurntSushi/toml"
 
-	"github.com/treecast/treecast/internal/released"
+	"github.com/treecast/treecast/test/released"
 )
 
 // A reader asks for every key that it knows, even of an empty table.

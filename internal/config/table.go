@@ -8,7 +8,7 @@ import (
 
 	"github.com/BurntSushi/toml"
 
-	"github.com/treecast/treecast/internal/textfile"
+	"github.com/treecast/treecast/internal/config/textfile"
 )
 
 // table is the top of a file, a [table], or one of several [[tables]].

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/textfile"
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/config/textfile"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 func (t *table) text(key string) (text string) {

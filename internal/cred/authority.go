@@ -15,7 +15,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/treecast/treecast/internal/atomicfile"
+	"github.com/treecast/treecast/internal/cred/atomicfile"
 )
 
 // The files of an authority's folder.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/treecast/treecast/internal/atomicfile"
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/cred/atomicfile"
+	"github.com/treecast/treecast/internal/text/safetext"
 )
 
 // maxFileSize leaves room for a large site's revocation list.

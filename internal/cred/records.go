@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/treecast/treecast/internal/atomicfile"
+	"github.com/treecast/treecast/internal/cred/atomicfile"
 )
 
 const issuedVersion = 1

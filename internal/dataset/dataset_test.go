@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // sample has one of everything. testdata/v1.manifest is its first encoding.

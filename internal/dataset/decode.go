@@ -6,10 +6,10 @@ import (
 	"math"
 	"strings"
 
-	"github.com/treecast/treecast/internal/pack"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/pack"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // Decode reads a manifest that nobody need trust, within the given memory. In

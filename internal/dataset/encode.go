@@ -3,7 +3,7 @@ package dataset
 import (
 	"encoding/binary"
 
-	"github.com/treecast/treecast/internal/pack"
+	"github.com/treecast/treecast/internal/dataset/pack"
 )
 
 // A manifest travels as varints (u: unsigned, s: signed, text: u bytes):

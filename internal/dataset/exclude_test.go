@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // rsyncVerdicts is what rsync 3.5 excludes and keeps. A path that ends in a slash is a folder.

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/syserr"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/text/syserr"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // PathFault words a file system error as "cannot ACTION PATH: CAUSE", with the

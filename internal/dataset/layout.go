@@ -5,7 +5,7 @@ import (
 	"math/bits"
 	"sort"
 
-	"github.com/treecast/treecast/internal/spans"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // pageSize is the unit in which machines that share a file system cache it.

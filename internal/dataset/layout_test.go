@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/treecast/treecast/internal/spans"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // Two releases that disagreed on these values would put sound blocks in the wrong places.

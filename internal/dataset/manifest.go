@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/treecast/treecast/internal/spans"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // StagingPrefix starts the name of every staging folder. No dataset holds one.

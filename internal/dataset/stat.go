@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/treecast/treecast/internal/spans"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // Stamp stands for one version of one file, within this process.

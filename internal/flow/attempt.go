@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wake"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 var errReplaced = errors.New("the peer connected anew")

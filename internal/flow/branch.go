@@ -4,9 +4,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/wake"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // maxSums bounds the hashes that wait in a branch, or are on their way to it.

@@ -3,8 +3,8 @@ package flow
 import (
 	"sync/atomic"
 
-	"github.com/treecast/treecast/internal/units"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/units"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Budget bounds the memory that all of a node's transfers hold. A nil Budget

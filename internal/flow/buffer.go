@@ -3,8 +3,8 @@ package flow
 import (
 	"sync"
 
-	"github.com/treecast/treecast/internal/pack"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/pack"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // buffer holds one block. It is shared, and read-only while in a window.

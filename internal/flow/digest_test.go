@@ -8,9 +8,9 @@ import (
 
 	"lukechampine.com/blake3"
 
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // numbered is a source whose blocks are the texts "block 0", "block 1" and so on.

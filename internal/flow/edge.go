@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wake"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const (

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 func fillerFlow(t *testing.T, config Config) *Flow {

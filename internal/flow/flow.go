@@ -26,14 +26,14 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/treecast/treecast/internal/ledger"
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/store"
+	"github.com/treecast/treecast/internal/dataset/ledger"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/tune"
-	"github.com/treecast/treecast/internal/wake"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // Host is what the transfers of one process share.

@@ -5,7 +5,7 @@ import (
 
 	"lukechampine.com/blake3"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // hashOf feeds the hasher in steps that it takes on this goroutine, with vector

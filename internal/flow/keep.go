@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const reportEvery = 4 << 20

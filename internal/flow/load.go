@@ -7,9 +7,9 @@ import (
 
 	"lukechampine.com/blake3"
 
-	"github.com/treecast/treecast/internal/pack"
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/pack"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // A block's record in the ledger is its hash, then its length.

@@ -5,9 +5,9 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/store"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/store"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // The methods in this file are a writer's, called in this order from one

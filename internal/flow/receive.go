@@ -5,11 +5,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/treecast/treecast/internal/pack"
-	"github.com/treecast/treecast/internal/spans"
+	"github.com/treecast/treecast/internal/dataset/pack"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wake"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // maxDamagedInARow is when an edge counts as failed rather than unlucky.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wake"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // maxWantSpans bounds how scattered a child's wishes may be.

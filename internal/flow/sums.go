@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // sendSums answers requests for hashes, apart from the blocks, so that a source

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/tune"
-	"github.com/treecast/treecast/internal/wake"
+	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/internal/transport/wake"
 )
 
 const (

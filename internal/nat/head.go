@@ -13,10 +13,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const (

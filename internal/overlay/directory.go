@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // maxAlternatives keeps nested heads from multiplying a worker's routes.

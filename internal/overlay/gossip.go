@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/memberlist"
 
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const (

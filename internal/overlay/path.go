@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/treecast/treecast/internal/units"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/units"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/memberlist"
 
 	"github.com/treecast/treecast/internal/nat"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // roster is the other members, those that are down included, which memberlist

@@ -10,10 +10,10 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/place"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // RouteTo returns the route that a place names.

@@ -4,12 +4,12 @@ import (
 	"context"
 	"net/netip"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/session"
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/store"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/dataset/store"
+	"github.com/treecast/treecast/internal/flow/session"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // serveControl opens the client's transfer, or rejoins it.

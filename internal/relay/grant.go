@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // checkGrant returns the client that signed a grant which the holder may use now.

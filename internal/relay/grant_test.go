@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 func load[T any](t *testing.T, path string, parse func([]byte) (T, error)) T {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // request is one authenticated connection and what it is for.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 func (r *request) serveJobs(ctx context.Context) error {

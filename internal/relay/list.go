@@ -6,10 +6,10 @@ import (
 	"path"
 	"slices"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const listingPage = 1000

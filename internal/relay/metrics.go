@@ -15,8 +15,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"go.uber.org/zap"
 
-	"github.com/treecast/treecast/internal/syserr"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/syserr"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 type metrics struct {

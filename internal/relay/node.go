@@ -22,17 +22,17 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/flow"
-	"github.com/treecast/treecast/internal/jobs"
 	"github.com/treecast/treecast/internal/nat"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/store"
-	"github.com/treecast/treecast/internal/syserr"
+	"github.com/treecast/treecast/internal/relay/jobs"
+	"github.com/treecast/treecast/internal/text/syserr"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/tune"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Options is what a node needs besides its configuration.

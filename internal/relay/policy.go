@@ -10,9 +10,9 @@ import (
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/store"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/dataset/store"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // policy is what a reload replaces. It never changes once in force.

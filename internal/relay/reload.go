@@ -14,8 +14,8 @@ import (
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Reload puts a new credential, roots and rules in force for new connections.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/session"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/flow/session"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // sessions is the node's running transfers.

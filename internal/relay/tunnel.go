@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/treecast/treecast/internal/place"
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // tunnelSilence outlasts the heartbeats of whatever a tunnel carries.

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/treecast/treecast/internal/text/units"
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/units"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // Bottleneck is what held a transfer back. Kind is empty if it was too short to tell.

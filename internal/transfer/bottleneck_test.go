@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/flow"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 func TestBottleneck(t *testing.T) {

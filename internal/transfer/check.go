@@ -3,8 +3,8 @@ package transfer
 import (
 	"slices"
 
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Check refuses choices that no transfer could follow.

@@ -8,12 +8,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/flow/session"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/session"
-	"github.com/treecast/treecast/internal/source"
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 const (

@@ -3,7 +3,7 @@ package transfer
 import (
 	"time"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // A sync shows no progress while it runs, and a real one can take minutes.

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 func TestOnlyADiskThatDoesNotAnswerCountsAsStuck(t *testing.T) {

@@ -1,8 +1,8 @@
 package transfer
 
 import (
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // Branch is a node in a drawn tree.

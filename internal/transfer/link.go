@@ -5,10 +5,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/treecast/treecast/internal/session"
+	"github.com/treecast/treecast/internal/flow/session"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/wake"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // link is one control stream. Orders that wait to be written merge into one, so

@@ -8,8 +8,8 @@ import (
 
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 func (t *transfer) onLost(m *member, l *link, err error) {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // ThisMachine is what a member that runs in this process is called.

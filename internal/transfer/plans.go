@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // minGrace is how long the first plan waits for a node that is slow to connect.

@@ -7,11 +7,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/flow"
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/store"
-	"github.com/treecast/treecast/internal/tune"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Measurement is what a probe found on the last link of its way.

@@ -1,8 +1,8 @@
 package transfer
 
 import (
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // State is where a destination stands.

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // Result is how a transfer ended.

@@ -7,8 +7,8 @@ import (
 
 	"lukechampine.com/blake3"
 
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // seals gets writers the source's digests. Writers that needed the same blocks

@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/treecast/treecast/internal/flow"
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 func direct(names ...string) (destinations []wire.Destination) {

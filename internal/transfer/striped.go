@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/treecast/treecast/internal/spans"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // stripes is the state of a striped transfer, in which the writers share one

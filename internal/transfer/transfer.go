@@ -17,12 +17,12 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/source"
-	"github.com/treecast/treecast/internal/store"
+	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
-	"github.com/treecast/treecast/internal/wire"
 )
 
 // Spec describes a transfer.

@@ -17,7 +17,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Conn is a stream of bytes to a peer that has proved who it is. One goroutine

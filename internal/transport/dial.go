@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const (

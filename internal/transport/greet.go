@@ -3,7 +3,7 @@ package transport
 import (
 	"context"
 
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Greet says what the connection is for and returns the node's welcome. A

@@ -17,7 +17,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 const crowdSize = 1800

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 var otherSeven = copies("time of the other seven", target{})

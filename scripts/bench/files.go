@@ -7,7 +7,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 func smallFilesCourse(dir string) course {

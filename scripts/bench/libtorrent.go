@@ -12,7 +12,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 //go:embed swarm.py

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 const longRate = 300 * lab.Mbit

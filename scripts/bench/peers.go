@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 var (

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 // tool is one way to put the dataset on the nodes.

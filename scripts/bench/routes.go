@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 const routeRate = 200 * lab.Mbit

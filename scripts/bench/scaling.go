@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 // scalingRounds groups the counts so that no round has more than 29 nodes, which

@@ -6,7 +6,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/treecast/treecast/internal/lab"
+	"github.com/treecast/treecast/test/lab"
 )
 
 const treecastName = "treecast"

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/treecast/treecast/cmd/treecast/internal/demo"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const maxDemoNodes = 200

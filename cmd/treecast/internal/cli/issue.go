@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 type issueOptions struct {

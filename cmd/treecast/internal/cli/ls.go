@@ -10,7 +10,7 @@ import (
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
 )
 
 type lsOptions struct {

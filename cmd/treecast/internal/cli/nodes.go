@@ -11,7 +11,7 @@ import (
 
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
 )
 
 func newNodesCommand() *cobra.Command {

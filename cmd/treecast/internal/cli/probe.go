@@ -9,8 +9,8 @@ import (
 
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 type probeOptions struct {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
 )
 
 func newRevokeCommand() *cobra.Command {

@@ -10,9 +10,9 @@ import (
 
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
-	"github.com/treecast/treecast/internal/place"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 type sendOptions struct {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/internal/config"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 type serveOptions struct {

@@ -3,7 +3,7 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/treecast/treecast/internal/sshboot"
+	"github.com/treecast/treecast/internal/launch/sshboot"
 )
 
 func newSSHRelayCommand() *cobra.Command {

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/treecast/treecast"
-	"github.com/treecast/treecast/internal/released"
+	"github.com/treecast/treecast/test/released"
 )
 
 func TestReleasedCommandsAreKept(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 func unknownCommand(root *cobra.Command, args []string) error {

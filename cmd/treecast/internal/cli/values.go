@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 // number is a flag's value that is written with a unit. Zero means "not given"

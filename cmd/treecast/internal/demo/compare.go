@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/treecast/treecast/internal/safetext"
+	"github.com/treecast/treecast/internal/text/safetext"
 )
 
 // entry is what must be the same in a copy. Nothing here shares code with the

@@ -14,9 +14,9 @@ import (
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/units"
-	"github.com/treecast/treecast/internal/wire"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/text/units"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // watchableRate makes the generated data take a few seconds: 200 Mbit/s.

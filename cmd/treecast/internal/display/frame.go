@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 const (

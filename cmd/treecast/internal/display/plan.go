@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/treecast/treecast"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 // A tree is drawn level by level for as long as it stays within these.

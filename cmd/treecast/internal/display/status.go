@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 // rateWindow is how far back a rate looks.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 // Manner is what a report does not say about its transfer.

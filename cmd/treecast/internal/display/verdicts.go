@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/treecast/treecast"
-	"github.com/treecast/treecast/internal/safetext"
-	"github.com/treecast/treecast/internal/units"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/text/units"
 )
 
 // maxListed is the most lines of one kind in a report.

@@ -1,0 +1,192 @@
+package source
+
+import (
+	"cmp"
+	"context"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/handles"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
+)
+
+// Item is one source as the user named it.
+type Item struct {
+	// Path lies in the Dir given to Open; Shown is how messages write it.
+	Path, Shown string
+	// Name is what it arrives as. With none, it is a folder whose contents are sent.
+	Name string
+}
+
+func (i Item) contents() bool { return i.Name == "" }
+
+// top is an entry directly under the destination.
+type top struct {
+	name, shown string
+	at          origin
+	info        fs.FileInfo // nil for a name found in a folder
+	inFirst     bool        // of the folders whose contents are sent
+}
+
+// Open scans the items, which lie in dir. The result owns dir, as does an
+// error. realPath goes into the offer.
+func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire.Source) (*Files, error) {
+	f := &Files{list: &dataset.Manifest{Aligned: spec.Aligned}, owned: []Dir{dir}, tops: map[int32]origin{}, offset: spec.Offset}
+	f.folders = handles.New(openFolders, f.openFolder)
+	f.files = handles.New(openFiles, f.openFile)
+	if err := f.scan(ctx, items, spec); err != nil {
+		f.Close()
+		return nil, err
+	}
+
+	var travels int64
+	for i := range f.list.Entries {
+		travels += f.list.Entries[i].Data().Count()
+	}
+	f.layout = dataset.NewLayout(f.list, cmp.Or(spec.BlockSize, dataset.ChooseBlockSize(travels)))
+	f.description = describe(f.list, f.layout.BlockSize, f.layout.Size)
+	f.offer.Path = realPath
+	if len(items) == 1 {
+		f.offer.Name = items[0].Name
+	}
+	return f, nil
+}
+
+func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error {
+	excludes, err := dataset.ParseExcludes(spec.Exclude)
+	if err != nil {
+		return err
+	}
+	s := scanner{Files: f, excludes: excludes, uid: os.Geteuid(), linked: map[inode]int32{}}
+	partial := spec.Offset > 0 || spec.Length > 0
+	oneFile := spec.OneFile || partial
+	if oneFile && len(items) != 1 {
+		return wire.Usagef("an offset or a length needs exactly one file")
+	}
+
+	var tops []top
+	var whole fs.FileInfo // lends the destination its attributes
+	for _, item := range items {
+		info, err := inspect(f.owned[0], item, oneFile)
+		if err != nil {
+			return err
+		}
+		at := origin{f.owned[0], item.Path}
+		if !item.contents() {
+			tops = append(tops, top{name: item.Name, shown: item.Shown, at: at, info: info})
+			continue
+		}
+		dir, names, err := openFolder(at)
+		if err != nil {
+			return unreadable(item, err)
+		}
+		f.owned = append(f.owned, dir)
+		for _, name := range names {
+			tops = append(tops, top{name: name, shown: item.Shown, at: origin{dir, name}, inFirst: len(f.owned) == 2})
+		}
+		if whole == nil {
+			whole = info
+		}
+	}
+	s.add(0, "", whole)
+	if err := s.visitTops(ctx, tops); err != nil {
+		return err
+	}
+	f.list.Single = len(items) == 1 && whole == nil && len(f.list.Entries) == 2 &&
+		(f.list.Entries[1].Kind == dataset.File || f.list.Entries[1].Kind == dataset.Symlink)
+	if partial && f.list.Single {
+		return cut(&f.list.Entries[1], items[0], spec)
+	}
+	return nil
+}
+
+func (s *scanner) visitTops(ctx context.Context, tops []top) error {
+	slices.SortStableFunc(tops, func(a, b top) int { return strings.Compare(a.name, b.name) })
+	for i, t := range tops {
+		if i > 0 && tops[i-1].name == t.name {
+			return wire.Faultf(wire.Conflict, "the sources %s and %s would both arrive as %s",
+				safetext.Name(tops[i-1].shown), safetext.Name(t.shown), safetext.Name(t.name))
+		}
+		number := int32(len(s.list.Entries))
+		var err error
+		if t.info == nil {
+			err = s.visitChild(ctx, 0, t.at)
+		} else {
+			err = s.visit(ctx, 0, t.name, t.at, t.info)
+		}
+		if err != nil {
+			return err
+		}
+		// The first folder's contents, perhaps millions, need no note each.
+		if int(number) < len(s.list.Entries) && !t.inFirst {
+			s.tops[number] = t.at
+		}
+	}
+	return nil
+}
+
+// inspect refuses, before anything starts, a source that cannot be sent at all.
+func inspect(dir Dir, item Item, oneFile bool) (fs.FileInfo, error) {
+	stat := dir.Lstat
+	if item.contents() || oneFile {
+		stat = dir.Stat
+	}
+	info, err := stat(item.Path)
+	if err != nil {
+		return nil, unreadable(item, err)
+	}
+	shown := safetext.Name(item.Shown)
+	switch mode := info.Mode(); {
+	case dataset.IsStaging(item.Name):
+		return nil, wire.Faultf(wire.Denied, "the source %s is the staging of an unfinished transfer", shown)
+	case mode.IsDir() && oneFile:
+		return nil, wire.Faultf(wire.Conflict, "the source %s is a folder; a byte range or a stream needs one file", shown)
+	case mode.IsDir():
+		var folder Dir
+		if folder, err = dir.Sub(item.Path); err == nil {
+			_ = folder.Close()
+		}
+	case item.contents():
+		return nil, wire.Faultf(wire.Conflict, "the source %s is not a folder", shown)
+	case mode.IsRegular():
+		var file File
+		if file, err = dir.File(item.Path); err == nil {
+			_ = file.Close()
+		}
+	case mode&fs.ModeSymlink == 0:
+		return nil, wire.Faultf(wire.Conflict, "the source %s is %s; to send what it holds, pipe it to the source -", shown, describeType(mode))
+	}
+	if err != nil {
+		return nil, unreadable(item, err)
+	}
+	return info, nil
+}
+
+func unreadable(item Item, err error) error {
+	return dataset.PathFault("read the source", item.Shown, err)
+}
+
+// cut makes the entry stand for a part of its file. A part carries no time,
+// or it could be mistaken for another part of the same size.
+func cut(entry *dataset.Entry, item Item, spec wire.Source) error {
+	if spec.Offset < 0 || spec.Length < 0 || spec.Offset > entry.Size || spec.Length > entry.Size-spec.Offset {
+		return wire.Faultf(wire.Conflict, "the range goes past the end of %s, which has %d bytes",
+			safetext.Name(item.Shown), entry.Size)
+	}
+	entry.Size = cmp.Or(spec.Length, entry.Size-spec.Offset)
+	entry.Lacks |= dataset.NoTime
+	if entry.Sparse() {
+		data := entry.Extra.Data.Intersect(spans.Of(spec.Offset, spec.Offset+entry.Size))
+		for i := range data {
+			data[i].Lo -= spec.Offset
+			data[i].Hi -= spec.Offset
+		}
+		entry.Extra.Data = data
+	}
+	return nil
+}

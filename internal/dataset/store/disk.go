@@ -1,0 +1,82 @@
+package store
+
+import (
+	"errors"
+	"io/fs"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
+)
+
+// Policy is what the machine's owner has decided about storing.
+type Policy struct {
+	// Node keeps this node's staging apart from others' on a shared file system.
+	Node       string
+	KeepSetuid bool
+	KeepOwners bool
+	// SkipReadBack commits without reading staged data once more.
+	SkipReadBack bool
+	Expiry       *Expiry
+	// Reclaim, if set, ends transfers to a real path that have lost their
+	// client, so that their staging can be resumed.
+	Reclaim func(realPath string)
+}
+
+// Disk is a Target in a file system.
+type Disk struct {
+	Place  Place
+	Policy Policy
+	Spec   wire.Target
+	// Expected is set where the dataset comes from a node, and not from its user.
+	Expected *Expected
+	// Transfer and Self mark a striped writer's presence.
+	Transfer wire.Token
+	Self     wire.ID
+
+	steps atomic.Int64
+}
+
+// Steps implements Target.
+func (d *Disk) Steps() int64 { return d.steps.Load() }
+
+// Expected is what the user asked a node for.
+type Expected struct {
+	// Name is the one name that may arrive; with none, a folder's contents do.
+	Name string
+}
+
+// RealPath implements Target.
+func (d *Disk) RealPath() string { return d.Place.RealPath() }
+
+// Check refuses a place that can be seen to be wrong before any data moves.
+func (d *Disk) Check() error {
+	_, err := d.inspect(false)
+	return err
+}
+
+// inspect returns what is at the place, or nil if nothing is. A link there is
+// followed if follow is set, or the place is written as a folder.
+func (d *Disk) inspect(follow bool) (fs.FileInfo, error) {
+	scope, err := d.Place.Open()
+	var info fs.FileInfo
+	if err == nil {
+		defer scope.Close()
+		if follow || d.Place.writtenAsFolder() {
+			info, err = scope.Stat(d.Place.Path)
+		} else {
+			info, err = scope.Lstat(d.Place.Path)
+		}
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, nil
+	case errors.Is(err, syscall.ENOTDIR), err == nil && !info.IsDir() && d.Place.writtenAsFolder():
+		return nil, wire.Faultf(wire.Conflict, "cannot write to %s: a file stands where that needs a folder", safetext.Name(d.Place.Shown))
+	case err != nil:
+		return nil, dataset.PathFault("write to", d.Place.Shown, err)
+	}
+	return info, nil
+}

@@ -1,0 +1,225 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"sync"
+	"sync/atomic"
+
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/handles"
+	"github.com/treecast/treecast/internal/dataset/ledger"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
+)
+
+// state is what is known of one entry at this destination.
+type state uint32
+
+const (
+	present  state = 1 << iota // the final name holds the same kind of thing
+	same                       // and it needs no new content
+	retouch                    // but its attributes differ
+	displace                   // a folder stands in a file's way, or the reverse
+	created                    // it exists in staging
+	dirty                      // the staged one must replace the final one
+)
+
+// diskStage is the Stage of a Disk.
+type diskStage struct {
+	*Disk
+	list     *dataset.Manifest
+	layout   *dataset.Layout
+	excludes dataset.Excludes
+	states   []atomic.Uint32
+	stamps   map[int32]dataset.Stamp // of old files that may stay in place
+	endless  bool
+	// unlocked holds the modes of the folders that have been made writable.
+	unlocked map[int32]fs.FileMode
+
+	// folder is the path of entry 0 in the place's scope; shown, to the user.
+	folder, shown string
+	final         *tree // nil in a dry run, if the folder does not exist
+	// anchor is the entry whose folder holds the staging.
+	anchor  int32
+	staging *staging // nil while nothing needs it
+	staged  *tree
+	writing *handles.Cache[*os.File]
+	births  [16]sync.Mutex // so that two trees do not both create a file
+	checks  *ledger.Ledger // a CRC for each held block
+	// stopSyncing, if set, ends syncBehind.
+	stopSyncing func()
+	syncFailure atomic.Pointer[error]
+
+	mu        sync.Mutex
+	inStaging spans.Set // blocks worth looking for there
+	inOld     spans.Set
+	held      spans.Set
+	kept      spans.Set // held in the old files
+	record    [4]byte   // scratch for checks
+
+	moving    sync.RWMutex // commit holds it while files change places
+	committed bool
+}
+
+func (s *diskStage) is(entry int32, flags state) bool {
+	return state(s.states[entry].Load())&flags != 0
+}
+func (s *diskStage) mark(entry int32, flags state) { s.states[entry].Or(uint32(flags)) }
+
+// fault names the entry's path as the user knows it.
+func (s *diskStage) fault(action string, entry int32, err error) error {
+	if err == nil {
+		return nil
+	}
+	return dataset.PathFault(action, s.shownPath(entry), err)
+}
+
+func (s *diskStage) shownPath(entry int32) string {
+	if shown := path.Join(s.shown, s.list.Path(entry)); shown != "." {
+		return shown
+	}
+	return s.Place.Root
+}
+
+// Survey implements Target.
+func (d *Disk) Survey(ctx context.Context, m *dataset.Manifest, header wire.Header) (Stage, Needs, error) {
+	s := &diskStage{Disk: d, list: m, states: make([]atomic.Uint32, len(m.Entries)),
+		stamps: map[int32]dataset.Stamp{}, unlocked: map[int32]fs.FileMode{}, checks: ledger.New(4), endless: header.Stream}
+	needs, err := s.begin(ctx, header)
+	if err != nil {
+		s.Close(err)
+		return nil, Needs{}, err
+	}
+	return s, needs, nil
+}
+
+func (s *diskStage) begin(ctx context.Context, header wire.Header) (needs Needs, err error) {
+	if s.layout, err = layoutOf(s.list, header); err != nil {
+		return needs, err
+	}
+	if s.excludes, err = dataset.ParseExcludes(s.Spec.Exclude); err != nil {
+		return needs, err
+	}
+	if err := s.checkExpected(); err != nil {
+		return needs, err
+	}
+	if err := s.openFinal(); err != nil {
+		return needs, err
+	}
+	return s.survey(ctx)
+}
+
+func (s *diskStage) checkExpected() error {
+	if s.Expected == nil {
+		return nil
+	}
+	name, tops := s.Expected.Name, s.list.Children(0)
+	if name == "" && !s.ownsTop() {
+		return wire.Faultf(wire.Denied, "refused the dataset: it is not a folder's contents")
+	}
+	if name != "" && (s.ownsTop() || len(tops) > 1 || len(tops) == 1 && s.list.Entries[1].Name != name) {
+		return wire.Faultf(wire.Denied, "refused the dataset: it brings other names than %s", safetext.Name(name))
+	}
+	return nil
+}
+
+// layoutOf also checks that the manifest is the one that the header describes.
+func layoutOf(m *dataset.Manifest, header wire.Header) (*dataset.Layout, error) {
+	if header.Stream {
+		if !m.Single || m.Entries[1].Kind != dataset.File || m.Entries[1].Sparse() {
+			return nil, wire.Faultf(wire.Protocol, "a stream's manifest must be one plain file")
+		}
+		m.Entries[1].Size = wire.MaxPosition * int64(header.BlockSize)
+	}
+	layout := dataset.NewLayout(m, header.BlockSize)
+	if !header.Stream && layout.Size != header.Size {
+		return nil, wire.Faultf(wire.Protocol, "the manifest lists %d bytes and the header %d", layout.Size, header.Size)
+	}
+	return layout, nil
+}
+
+// ownsTop reports whether the dataset holds a folder's contents, so that the
+// destination folder itself is part of it.
+func (s *diskStage) ownsTop() bool { return s.list.Entries[0].Lacks != dataset.NoAttributes }
+
+// openFinal decides which folder entry 0 stands for, and opens it.
+func (s *diskStage) openFinal() error {
+	// A link replaces a link, or sending it twice would put it inside itself.
+	info, err := s.inspect(!s.list.Single || s.list.Entries[1].Kind != dataset.Symlink)
+	if err != nil {
+		return err
+	}
+	s.folder, s.shown = s.Place.Path, s.Place.Shown
+	switch isFolder := s.Place.writtenAsFolder() || info != nil && info.IsDir(); {
+	case s.list.Single && !isFolder:
+		// The next transfer to this path would follow the link wherever the node chose.
+		if s.Expected != nil && s.list.Entries[1].Kind == dataset.Symlink {
+			return wire.Faultf(wire.Denied, "the source is a symbolic link, which may not take the place of %s; name a folder to put it in", safetext.Name(s.Place.Shown))
+		}
+		s.folder, s.shown = path.Dir(s.Place.Path), path.Dir(s.Place.Shown)
+		s.list.Entries[1].Name = path.Base(s.Place.Path)
+	case info != nil && !info.IsDir():
+		return wire.Faultf(wire.Conflict, "cannot put a folder or several files in %s: it is a file", safetext.Name(s.Place.Shown))
+	}
+	top, err := s.openTop(!s.Spec.DryRun)
+	if s.Spec.DryRun && errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return s.fault("write to", 0, err)
+	}
+	s.final = s.newTree(0, top, false)
+	s.mark(0, present)
+	return nil
+}
+
+func (s *diskStage) openTop(create bool) (*os.Root, error) {
+	scope, err := s.Place.open(create)
+	if err != nil {
+		return nil, err
+	}
+	defer scope.Close()
+	if create {
+		if err := scope.MkdirAll(s.folder, 0o777); err != nil {
+			return nil, err
+		}
+	}
+	return scope.OpenRoot(dataset.AsFolder(s.folder))
+}
+
+// Horizon implements Stage.
+func (*diskStage) Horizon() int64 { return wire.MaxPosition }
+
+// Close implements Stage.
+func (s *diskStage) Close(why error) {
+	s.moving.Lock()
+	defer s.moving.Unlock()
+	// What filled the disk must not go on filling it.
+	s.closeStaging(errors.Is(why, wire.NoSpace) && !s.Spec.Striped || errors.Is(why, errNotShared))
+	if s.final != nil {
+		s.relock()
+		s.final.close()
+		s.final = nil
+	}
+	s.checks.Close()
+}
+
+func (s *diskStage) closeStaging(remove bool) {
+	if s.stopSyncing != nil {
+		s.stopSyncing()
+	}
+	if s.staged != nil {
+		_ = s.writing.Clear()
+		s.staged.close()
+		s.staged = nil
+	}
+	if s.staging != nil {
+		s.staging.close(remove || s.syncFailure.Load() != nil && !s.Spec.Striped)
+		s.staging = nil
+	}
+}

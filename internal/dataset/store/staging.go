@@ -1,0 +1,145 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
+)
+
+// A staging folder holds:
+//
+//	lock   stagingFormat; held with flock while a transfer uses the folder
+//	data/  the staged files, under their final names, with holes where blocks are missing
+const (
+	lockName      = "lock"
+	dataName      = "data"
+	formatPrefix  = "treecast staging "
+	stagingFormat = formatPrefix + "1\n"
+
+	// lockWait gives a transfer that is just ending the time to let go.
+	lockWait = time.Second
+)
+
+var errBusy = errors.New("the staging is in use")
+
+// staging is a locked staging folder.
+type staging struct {
+	in   *os.Root // not owned
+	path string
+	lock *os.File
+	// private staging has a random name, so nothing will ever resume it.
+	private bool
+	forget  func() // takes it off the list of what may expire
+}
+
+// claimStaging locks the staging of that name in the folder, making it if need
+// be. If another transfer keeps it, the result is a private one.
+func claimStaging(ctx context.Context, in *os.Root, name string, shared bool) (*staging, error) {
+	for deadline := time.Now().Add(lockWait); ; {
+		s, err := lockStaging(in, name, shared)
+		switch {
+		case errors.Is(err, errBusy) && time.Now().Before(deadline):
+		case !shared && (errors.Is(err, errBusy) || errors.Is(err, errors.ErrUnsupported)):
+			if s, err = lockStaging(in, name+"-"+wire.NewToken().String(), true); err == nil {
+				s.private = true
+			}
+			return s, err
+		default:
+			return s, err
+		}
+		if !wake.After(ctx, 10*time.Millisecond) {
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func lockStaging(in *os.Root, name string, shared bool) (*staging, error) {
+	if err := in.Mkdir(name, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+		return nil, err
+	}
+	lock, err := in.OpenFile(path.Join(name, lockName), os.O_RDWR|os.O_CREATE, 0o600)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = errBusy // its last user is removing it
+	}
+	if err != nil {
+		return nil, err
+	}
+	s := &staging{in: in, path: name, lock: lock, forget: func() {}}
+	if err = s.takeLock(shared); err == nil {
+		err = s.checkFormat()
+	}
+	if err != nil {
+		_ = lock.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// takeLock can do without flock where the lock is shared, since it then only
+// holds off expiry.
+func (s *staging) takeLock(shared bool) error {
+	how := syscall.LOCK_EX
+	if shared {
+		how = syscall.LOCK_SH
+	}
+	if err := syscall.Flock(int(s.lock.Fd()), how|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
+		return errBusy
+	} else if err != nil && !shared {
+		return errors.ErrUnsupported
+	}
+	held, err := s.lock.Stat()
+	if err != nil {
+		return err
+	}
+	if named, err := s.in.Lstat(path.Join(s.path, lockName)); err != nil || !os.SameFile(held, named) {
+		return errBusy
+	}
+	return nil
+}
+
+// checkFormat also renews the lock file's time, from which expiry counts.
+func (s *staging) checkFormat() error {
+	found, err := io.ReadAll(io.NewSectionReader(s.lock, 0, 64))
+	if err != nil {
+		return err
+	}
+	if text := string(found); strings.HasPrefix(text, formatPrefix) && strings.HasSuffix(text, "\n") && text != stagingFormat {
+		return wire.Faultf(wire.Conflict, "the unfinished transfer in %s was left by a newer treecast; upgrade, or remove that folder", s.path)
+	}
+	return s.touch()
+}
+
+func (s *staging) touch() error {
+	_, err := s.lock.WriteAt([]byte(stagingFormat), 0)
+	return err
+}
+
+func (s *staging) close(remove bool) {
+	defer s.lock.Close()
+	if !remove && !s.private {
+		_ = s.touch()
+		return
+	}
+	// The lock goes last: until then nobody else may start using the folder.
+	if inside, err := s.in.OpenRoot(s.path); err == nil {
+		names, _ := (&folder{Root: inside}).names()
+		for _, name := range names {
+			if name != lockName {
+				_ = inside.RemoveAll(name)
+			}
+		}
+		_ = inside.Remove(lockName)
+		_ = inside.Close()
+	}
+	s.forget()
+	_ = s.in.Remove(s.path)
+}

@@ -1,0 +1,48 @@
+package store
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/treecast/treecast/internal/transport/wake"
+)
+
+// noteSync passes a sync's result on. The kernel reports a failed write once,
+// and still shows the bytes, so nothing may be resumed from that staging.
+func (s *diskStage) noteSync(err error) error {
+	if err != nil {
+		s.syncFailure.Store(&err)
+	}
+	return err
+}
+
+// manyFiles is how many it takes for their sync to hold a commit up.
+const manyFiles = 1000
+
+// syncBehind has the disk write out many small files while more arrive, so that
+// the commit's sync is short. It rests most of the time, for the sake of others
+// on the file system, and only the commit's sync is relied on.
+func (s *diskStage) syncBehind() (stop func()) {
+	// An error is reported once on each descriptor, so this must not use the commit's.
+	dir, err := s.staged.top.Open(".")
+	if err != nil {
+		return func() {}
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	var syncing sync.WaitGroup
+	syncing.Go(func() {
+		defer dir.Close()
+		for rest, synced := time.Second, s.steps.Load(); wake.After(ctx, rest); {
+			if steps := s.steps.Load(); steps != synced {
+				began := time.Now()
+				_ = s.noteSync(syncVolume(dir))
+				rest, synced = max(time.Second, 4*time.Since(began)), steps
+			}
+		}
+	})
+	return func() {
+		cancel()
+		syncing.Wait()
+	}
+}

@@ -1,7 +1,0 @@
-// Package labtest tests the treecast program between network namespaces, for
-// what loopback cannot show: silent losses, NAT, full disks and other users.
-//
-// The tests need root and the tools that package lab names:
-//
-//	go test -tags lab ./internal/labtest
-package labtest

@@ -1,0 +1,139 @@
+package wire
+
+import (
+	"time"
+
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
+)
+
+// Phase is how far a node has come with its target.
+type Phase string
+
+// The phases, in order. A node without a target stays in Opened.
+const (
+	Opened    Phase = "opened"
+	Surveying Phase = "surveying" // comparing the manifest with what it holds
+	Meeting   Phase = "meeting"   // striped: waiting for Order.Meet
+	Receiving Phase = "receiving"
+	Verifying Phase = "verifying"
+	Verified  Phase = "verified" // striped: waiting for Order.Commit
+	Done      Phase = "done"
+	// Failed ends the node's own part. It still forwards, unless Broken.
+	Failed Phase = "failed"
+	Broken Phase = "broken"
+)
+
+// Status goes from a node to the client, at each beat and when something
+// happens. Pointer fields are sent once for each control stream, and again
+// when they change.
+type Status struct {
+	Phase   Phase    `cbor:"1,keyasint"`
+	Fault   *Fault   `cbor:"2,keyasint,omitempty"`
+	Offer   *Offer   `cbor:"3,keyasint,omitempty"`
+	Staged  *Staged  `cbor:"4,keyasint,omitempty"`
+	Outcome *Outcome `cbor:"5,keyasint,omitempty"`
+	Digests []Digest `cbor:"6,keyasint,omitempty"`
+	// Omitted is never older than the Offer or Digests beside it.
+	Omitted *Omitted `cbor:"7,keyasint,omitempty"`
+	// Session changes when the node has lost its state, and its counters with it.
+	Session Token   `cbor:"8,keyasint"`
+	Traffic Traffic `cbor:"9,keyasint,omitzero"`
+	// Place is the real path of the target.
+	Place string `cbor:"10,keyasint,omitempty"`
+	// Last answers Order.Close with the final counts. The client then hangs up.
+	Last bool `cbor:"11,keyasint,omitempty"`
+}
+
+// Traffic is what a node has measured since its session began.
+type Traffic struct {
+	Elapsed   time.Duration `cbor:"1,keyasint,omitempty"`
+	Received  int64         `cbor:"2,keyasint,omitempty"`
+	Forwarded int64         `cbor:"3,keyasint,omitempty"`
+	// Lacking counts the blocks that the node has yet to store; Mark is the lowest.
+	Lacking int64        `cbor:"4,keyasint,omitempty"`
+	Mark    int64        `cbor:"5,keyasint,omitempty"`
+	Edges   []EdgeStatus `cbor:"6,keyasint,omitempty"`
+	// The time that the busiest tree spent at the disk, and hashing or compressing.
+	Disk      time.Duration `cbor:"7,keyasint,omitempty"`
+	Computing time.Duration `cbor:"8,keyasint,omitempty"`
+	// CPU is the percentage of the machine's processor time that was in use.
+	CPU int `cbor:"9,keyasint,omitempty"`
+	// Plan is the one that Edges belong to.
+	Plan uint64 `cbor:"10,keyasint,omitempty"`
+	// Steps grows for as long as the target's file system answers.
+	Steps int64 `cbor:"11,keyasint,omitempty"`
+}
+
+// EdgeStatus is one end's view of an edge.
+type EdgeStatus struct {
+	Tree  int  `cbor:"1,keyasint,omitempty"`
+	Peer  ID   `cbor:"2,keyasint,omitempty"`
+	Sends bool `cbor:"3,keyasint,omitempty"`
+	Up    bool `cbor:"4,keyasint,omitempty"`
+	// Fault says that the edge could not be made, or made again.
+	Fault *Fault `cbor:"5,keyasint,omitempty"`
+	Bytes int64  `cbor:"6,keyasint,omitempty"`
+	// Held is how long a parent had a block ready and no stream would take
+	// it, or a child had no room for one.
+	Held    time.Duration `cbor:"7,keyasint,omitempty"`
+	Damaged int64         `cbor:"8,keyasint,omitempty"`
+	Streams int           `cbor:"9,keyasint,omitempty"`
+	RTT     time.Duration `cbor:"10,keyasint,omitempty"`
+	QUIC    bool          `cbor:"11,keyasint,omitempty"`
+	// Congestion names the congestion control in use.
+	Congestion string `cbor:"12,keyasint,omitempty"`
+}
+
+// Offer is a source's dataset.
+type Offer struct {
+	Header Header `cbor:"1,keyasint"`
+	// Path is the real path that is read; Name what it is called on arrival,
+	// which is empty for a folder's contents.
+	Path string `cbor:"2,keyasint,omitempty"`
+	Name string `cbor:"3,keyasint,omitempty"`
+}
+
+// MaxNamed bounds each list of files in a status; a count covers the rest.
+const MaxNamed = 1000
+
+// Omitted tells what a source left out.
+type Omitted struct {
+	// Spoiled entries are in the manifest, but changed or failed while read.
+	Spoiled spans.Set `cbor:"1,keyasint,omitempty"`
+	// Failures counts the files that should have been sent and were not.
+	Failures int64    `cbor:"2,keyasint,omitempty"`
+	Unsent   []Unsent `cbor:"3,keyasint,omitempty"`
+	Warnings []string `cbor:"4,keyasint,omitempty"`
+}
+
+// Unsent is a file that the source could not read, by its path in the dataset.
+type Unsent struct {
+	Path   string `cbor:"1,keyasint"`
+	Reason string `cbor:"2,keyasint"`
+}
+
+// String is safe for a terminal.
+func (u Unsent) String() string { return safetext.Name(u.Path) + ": " + safetext.Line(u.Reason) }
+
+// Staged says that a writer holds every block that it needs, and asks for a Seal.
+type Staged struct {
+	Round   uint64   `cbor:"1,keyasint"`
+	Digests []Digest `cbor:"2,keyasint"`
+	// Refuted has a bit for each tree whose digest was wrong. Such a message has
+	// no digests; its Seal only says that the client has had time to re-plan.
+	Refuted uint64 `cbor:"3,keyasint,omitempty"`
+	// Survey sums up which files need writing. Striped writers must agree on it.
+	Survey Hash `cbor:"4,keyasint,omitzero"`
+}
+
+// Outcome is what a commit did, or what a dry run would do.
+type Outcome struct {
+	Written int64 `cbor:"1,keyasint,omitempty"` // files and links
+	// Needed counts the bytes of files that were missing or looked changed.
+	Needed       int64    `cbor:"2,keyasint,omitempty"`
+	Deleted      int64    `cbor:"3,keyasint,omitempty"`
+	DeletedNames []string `cbor:"4,keyasint,omitempty"`
+	// Path is the target's path, with the dataset's name if it went inside.
+	Path string `cbor:"5,keyasint,omitempty"`
+}
