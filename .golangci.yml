@@ -36,50 +36,41 @@ linters:
         - name: superfluous-else
         - name: var-naming
     depguard:
-      # Imports point down the list in docs/design.md.
+      # Imports point down the map in docs/design.md. Each rule names the parts below a line, and the row above it.
       rules:
-        internal:
-          files: ["**/internal/**", "!**/cmd/**", "!$test"]
+        product:
+          files: ["!**/test/**", "!**/scripts/**", "!$test"]
           deny:
-            - pkg: github.com/treecast/treecast$
-        tree:
+            - pkg: github.com/treecast/treecast/test
+        state-machines:
           files: ["**/internal/tree/**", "!$test"]
           list-mode: strict
           allow: [cmp, math$, slices, time]
-        below-sshboot:
-          files: ["**/internal/**", "!**/cmd/**", "!$test", "!**/internal/sshboot/**"]
+        below-request:
+          files: ["**/internal/{relay,transfer,overlay,nat,flow,dataset,transport,config,cred,text}/**", "!$test"]
           deny:
-            - pkg: github.com/treecast/treecast/internal/sshboot
+            - pkg: github.com/treecast/treecast$
+            - pkg: github.com/treecast/treecast/internal/request
+            - pkg: github.com/treecast/treecast/internal/launch
         below-relay:
-          files: ["**/internal/**", "!**/cmd/**", "!$test", "!**/internal/sshboot/**", "!**/internal/relay/**", "!**/internal/jobs/**"]
+          files: ["**/internal/{transfer,overlay,nat,flow,dataset,transport,config,cred,text}/**", "!$test"]
           deny:
             - pkg: github.com/treecast/treecast/internal/relay
-            - pkg: github.com/treecast/treecast/internal/jobs
         below-transfer:
-          files: ["**/internal/**", "!**/cmd/**", "!$test", "!**/internal/sshboot/**", "!**/internal/relay/**", "!**/internal/jobs/**", "!**/internal/transfer/**"]
+          files: ["**/internal/{overlay,nat,flow,dataset,transport,config,cred,text}/**", "!$test"]
           deny:
             - pkg: github.com/treecast/treecast/internal/transfer
-        below-overlay:
-          files: ["**/internal/**", "!**/cmd/**", "!$test", "!**/internal/sshboot/**", "!**/internal/relay/**", "!**/internal/jobs/**", "!**/internal/transfer/**", "!**/internal/overlay/**", "!**/internal/nat/**"]
+            - pkg: github.com/treecast/treecast/internal/tree
+        below-flow:
+          files: ["**/internal/{dataset,transport,config,cred,text}/**", "!$test"]
           deny:
             - pkg: github.com/treecast/treecast/internal/overlay
             - pkg: github.com/treecast/treecast/internal/nat
-        below-session:
-          files: ["**/internal/**", "!**/cmd/**", "!$test", "!**/internal/sshboot/**", "!**/internal/relay/**", "!**/internal/jobs/**", "!**/internal/transfer/**", "!**/internal/overlay/**", "!**/internal/nat/**", "!**/internal/session/**", "!**/internal/flow/**"]
-          deny:
-            - pkg: github.com/treecast/treecast/internal/session
             - pkg: github.com/treecast/treecast/internal/flow
-        below-source:
-          files: ["**/internal/**", "!**/cmd/**", "!$test", "!**/internal/sshboot/**", "!**/internal/relay/**", "!**/internal/jobs/**", "!**/internal/transfer/**", "!**/internal/overlay/**", "!**/internal/nat/**", "!**/internal/session/**", "!**/internal/flow/**", "!**/internal/source/**", "!**/internal/store/**", "!**/internal/dataset/**"]
+        below-dataset:
+          files: ["**/internal/{transport,config,cred,text}/**", "!$test"]
           deny:
-            - pkg: github.com/treecast/treecast/internal/source
-            - pkg: github.com/treecast/treecast/internal/store
             - pkg: github.com/treecast/treecast/internal/dataset
-        below-transport:
-          files: ["**/internal/**", "!**/cmd/**", "!$test", "!**/internal/sshboot/**", "!**/internal/relay/**", "!**/internal/jobs/**", "!**/internal/transfer/**", "!**/internal/overlay/**", "!**/internal/nat/**", "!**/internal/session/**", "!**/internal/flow/**", "!**/internal/source/**", "!**/internal/store/**", "!**/internal/dataset/**", "!**/internal/transport/**", "!**/internal/wire/**"]
-          deny:
-            - pkg: github.com/treecast/treecast/internal/transport
-            - pkg: github.com/treecast/treecast/internal/wire
   exclusions:
     presets: [std-error-handling]
 

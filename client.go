@@ -1,21 +1,6 @@
 package treecast
 
-import (
-	"cmp"
-	"context"
-	"errors"
-	"os"
-
-	"github.com/treecast/treecast/internal/config"
-	"github.com/treecast/treecast/internal/config/place"
-	"github.com/treecast/treecast/internal/cred"
-	"github.com/treecast/treecast/internal/flow"
-	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/text/safetext"
-	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/transport/tune"
-	"github.com/treecast/treecast/internal/transport/wire"
-)
+import "github.com/treecast/treecast/internal/request"
 
 // ClientConfig configures a [Client]. Each zero field takes its value from the
 // environment, then from the client's configuration files.
@@ -37,82 +22,13 @@ type ClientConfig struct {
 
 // Client starts transfers. It is safe for concurrent use, listens on no port,
 // and holds nothing between calls that needs closing.
-type Client struct {
-	config    config.Client
-	transport wire.Transport
-	stateDir  string
-	host      *flow.Host
-	// noCredential is why the calls that need one fail; not all do.
-	noCredential error
-}
+type Client struct{ requests *request.Client }
 
 // NewClient reads the configuration and the credential.
 func NewClient(c ClientConfig) (*Client, error) {
-	if c.ConfigFiles == nil {
-		c.ConfigFiles = config.ClientPaths()
-	}
-	file, err := config.LoadClient(c.ConfigFiles...)
+	requests, err := request.NewClient(request.Config(c))
 	if err != nil {
-		return nil, wire.AsUsage(err)
-	}
-	if err := overrideHosts(&file.Cluster, c.Cluster); err != nil {
 		return nil, err
 	}
-	client := &Client{config: file, stateDir: cmp.Or(c.StateDir, config.DefaultStateDir())}
-	if name := cmp.Or(c.Transport, file.Transport); name != "auto" {
-		client.transport = wire.Transport(name)
-	}
-	if err := (wire.Tuning{Transport: client.transport}).Check(); err != nil {
-		return nil, err
-	}
-	credential, err := loadCredential(c.Credential, c.Identity, file.Identity, file.Revoked)
-	if errors.Is(err, errNoCredential) {
-		client.noCredential = err
-	} else if err != nil {
-		return nil, err
-	}
-	name, _ := os.Hostname()
-	client.host = &flow.Host{Name: name, Instance: wire.NewToken(), Kernel: tune.ReadKernel(), Links: tune.OpenMemory(client.stateDir),
-		Endpoint: &transport.Endpoint{Credential: func() *cred.Credential { return credential }}}
-	return client, nil
-}
-
-func (c *Client) caller() overlay.Caller {
-	return overlay.Caller{Endpoint: c.host.Endpoint, Transport: c.transport}
-}
-
-// greet finds out who is at the end of the route, and hangs up.
-func (c *Client) greet(ctx context.Context, route wire.Route) (*overlay.Contact, error) {
-	contact, err := c.caller().Call(ctx, route, wire.ForJobs)
-	if err == nil {
-		_ = contact.Close()
-	}
-	return contact, err
-}
-
-// overrideHosts replaces the hosts with those in the lists, if there are any.
-func overrideHosts(hosts *[]place.Host, lists []string) error {
-	if len(lists) > 0 {
-		*hosts = nil
-	}
-	for _, list := range lists {
-		parsed, err := place.ParseHosts(list)
-		if err != nil {
-			return wire.AsUsage(err)
-		}
-		*hosts = append(*hosts, parsed...)
-	}
-	return nil
-}
-
-// nodeRoute parses one node, for a call that needs a credential.
-func (c *Client) nodeRoute(written string) (wire.Route, error) {
-	nodes, err := place.ParseNode(written)
-	if err != nil {
-		return nil, wire.AsUsage(err)
-	}
-	if len(nodes) != 1 {
-		return nil, wire.Usagef("%s names %d nodes; name one", safetext.Name(written), len(nodes))
-	}
-	return overlay.RouteTo(nodes[0]), c.noCredential
+	return &Client{requests}, nil
 }

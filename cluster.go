@@ -2,13 +2,9 @@ package treecast
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/treecast/treecast/internal/config/place"
-	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -26,14 +22,8 @@ type Node struct {
 
 // Nodes lists the members of the cluster that [ClientConfig.Cluster] names.
 func (c *Client) Nodes(ctx context.Context) ([]Node, error) {
-	if c.noCredential != nil {
-		return nil, c.noCredential
-	}
-	v, err := c.askCluster(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return newNodes(v.Members.Members, false), nil
+	members, err := c.requests.Members(ctx)
+	return newNodes(members, false), err
 }
 
 func newNodes(members []wire.Member, headDown bool) (nodes []Node) {
@@ -47,83 +37,4 @@ func newNodes(members []wire.Member, headDown bool) (nodes []Node) {
 	}
 	slices.SortFunc(nodes, func(a, b Node) int { return strings.Compare(a.Name, b.Name) })
 	return nodes
-}
-
-// view is the cluster as one node sees it.
-type view struct {
-	*wire.Members
-	asked wire.Route
-}
-
-func (c *Client) askCluster(ctx context.Context) (*view, error) {
-	if len(c.config.Cluster) == 0 {
-		return nil, wire.Usagef("no cluster to ask; name a member with --cluster, or set cluster in client.toml")
-	}
-	return firstAnswer(ctx, len(c.config.Cluster), func(ctx context.Context, i int) (*view, error) {
-		return c.ask(ctx, wire.Route{overlay.StopAt(c.config.Cluster[i])})
-	})
-}
-
-func (c *Client) ask(ctx context.Context, route wire.Route) (*view, error) {
-	members, err := overlay.Ask[wire.Members, struct{}](ctx, c.caller(), route, wire.ForMembers, nil)
-	if err != nil {
-		return nil, fmt.Errorf("cannot ask %s about the cluster: %w", overlay.Label(route), err)
-	}
-	return &view{members, route}, nil
-}
-
-// clusterView asks once for each request.
-func (r *request) clusterView(ctx context.Context) (*view, error) {
-	if r.cluster == nil && r.noCluster == nil {
-		r.cluster, r.noCluster = r.askCluster(ctx)
-	}
-	return r.cluster, r.noCluster
-}
-
-// choose returns the members that a selector matches, those that are down too.
-// After hops other than those of --via, it picks from the cluster that the last sees.
-func (r *request) choose(ctx context.Context, p place.Place, s side, like wire.Destination) (chosen []wire.Destination, err error) {
-	var v *view
-	hops := overlay.RouteTo(p)[:len(p.Hops)]
-	switch {
-	case len(hops) > len(s.via):
-		v, err = r.ask(ctx, hops)
-		hops = nil
-	default:
-		v, err = r.clusterView(ctx)
-	}
-	if err != nil {
-		return nil, err
-	}
-	for _, member := range overlay.Directory(v.Members.Members, v.asked) {
-		if member.Roots < s.needs || !p.Selector.Matches(member.Labels) {
-			continue
-		}
-		d := like
-		d.Name = member.Name
-		for _, route := range member.Routes {
-			d.Routes = append(d.Routes, overlay.Through(hops, route))
-		}
-		chosen = append(chosen, d)
-	}
-	if len(chosen) == 0 {
-		return nil, wire.Faultf(wire.NotFound, "%s matches no member that has a root; treecast nodes lists them with their labels", p.Selector)
-	}
-	return chosen, nil
-}
-
-// pointToHeads follows a failure to reach a node that the cluster knows as a worker.
-func (r *request) pointToHeads(verdicts []wire.Verdict) {
-	if r.cluster == nil {
-		return
-	}
-	unreached := map[string]bool{}
-	for _, v := range verdicts {
-		unreached[v.Node] = v.Fault != nil && v.Fault.Cause == wire.Unreachable
-	}
-	for _, member := range overlay.Directory(r.cluster.Members.Members, r.cluster.asked) {
-		if route := member.Routes[0]; len(route) > 1 && unreached[member.Name] {
-			r.warn(fmt.Sprintf("%s is a worker; write %s", safetext.Name(member.Name), overlay.Written(route)))
-		}
-	}
 }

@@ -1,8 +1,7 @@
 package treecast
 
 import (
-	"errors"
-
+	"github.com/treecast/treecast/internal/request"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -12,7 +11,7 @@ var (
 	// ErrUsage means that the call or a configuration file is wrong, and nothing was started.
 	ErrUsage error = wire.Usage
 	// ErrPartial means that some of the data arrived at some destinations.
-	ErrPartial = errors.New("partly delivered")
+	ErrPartial = request.ErrPartial
 
 	// ErrUnreachable means that a node could not be reached, or was lost.
 	ErrUnreachable error = wire.Unreachable
@@ -35,28 +34,6 @@ var (
 	// ErrLimit means that a node is at one of its limits.
 	ErrLimit error = wire.Limit
 )
-
-// failures is the error of a transfer: its summary, then all that it matches besides.
-type failures struct{ causes []error }
-
-func (f *failures) Error() string   { return f.causes[0].Error() }
-func (f *failures) Unwrap() []error { return f.causes }
-
-func failure(summary *wire.Fault, partial bool, verdicts []wire.Verdict) error {
-	if summary == nil {
-		return nil
-	}
-	causes := []error{summary}
-	if partial {
-		causes = append(causes, ErrPartial)
-	}
-	for _, v := range verdicts {
-		if v.Fault != nil {
-			causes = append(causes, v.Fault)
-		}
-	}
-	return &failures{causes}
-}
 
 // asError keeps a nil fault from becoming an error that is not nil.
 func asError(fault *wire.Fault) error {

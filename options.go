@@ -1,12 +1,9 @@
 package treecast
 
 import (
-	"cmp"
-	"errors"
 	"time"
 
-	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/transfer"
+	"github.com/treecast/treecast/internal/request"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -60,44 +57,20 @@ type SSH struct {
 	Binaries []string
 }
 
-// newSpec turns the options into a transfer that has no source or destination yet.
-func (c *Client) newSpec(o Options) (transfer.Spec, error) {
-	spec := transfer.Spec{
-		Source: wire.Source{Exclude: o.Exclude, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize)},
-		Target: wire.Target{Exclude: o.Exclude, Checksum: o.Checksum, Delete: o.Delete, DryRun: o.DryRun, Striped: o.Striped},
-		Shape:  wire.Shape{Fanout: o.Fanout, Trees: o.Trees, Wait: max(0, cmp.Or(o.Wait, c.config.Wait)), WaitForAll: o.WaitForAll && !o.DryRun},
-		Tuning: wire.Tuning{Transport: c.transport, Streams: o.Streams, Buffer: o.Buffer, Limit: o.Limit,
-			Compress: o.Compress, NoEncrypt: o.NoEncrypt, Congestion: o.Congestion},
+func (o Options) request(from Source, to []string) request.Request {
+	return request.Request{
+		From: from.source, To: to, ToFile: o.ToFile, Path: o.Path,
+		Via: o.Via, AutoRoute: o.AutoRoute, NoNames: o.NoNames, SSH: (*request.SSH)(o.SSH),
+		Source:   wire.Source{Exclude: o.Exclude, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize)},
+		Target:   wire.Target{Exclude: o.Exclude, Checksum: o.Checksum, Delete: o.Delete, DryRun: o.DryRun, Striped: o.Striped},
+		Shape:    wire.Shape{Fanout: o.Fanout, Trees: o.Trees, Wait: o.Wait, WaitForAll: o.WaitForAll},
+		Tuning:   wire.Tuning{Streams: o.Streams, Buffer: o.Buffer, Limit: o.Limit, Compress: o.Compress, NoEncrypt: o.NoEncrypt, Congestion: o.Congestion},
+		Progress: showProgress(o.Progress),
 	}
-	_, err := dataset.ParseExcludes(o.Exclude)
-	if o.BlockSize != 0 {
-		err = errors.Join(err, wire.CheckBlockSize(o.BlockSize))
-	}
-	quic := c.transport == wire.QUIC
-	return spec, cmp.Or(err, transfer.Check(nil, spec.Shape, spec.Tuning), refuse(
-		clash{o.Offset < 0 || o.Length < 0, "an offset or a length cannot be negative"},
-		clash{o.ranged() && (o.Delete || len(o.Exclude) > 0), "--offset and --length pick from one file, so --delete and --exclude have nothing to act on"},
-		clash{quic && o.NoEncrypt, "QUIC always encrypts; --no-encrypt needs TCP"},
-		clash{quic && (o.Congestion != "" || o.Buffer != 0), "--congestion and --buffer set TCP's options, which QUIC does not have"},
-		clash{o.AutoRoute && len(o.Via) > 0, "--route auto chooses the hops, so --via cannot name them"},
-		clash{o.AutoRoute && o.SSH != nil, "--route auto needs a cluster of running nodes, which --ssh does without"},
-		clash{o.Path != "" && o.ToFile == "", "--path is for the bare hosts of --to-file; write other destinations as HOST:PATH"},
-	))
 }
 
-func (o Options) ranged() bool { return o.Offset > 0 || o.Length > 0 }
-
-// clash is a combination that cannot work, and why.
-type clash struct {
-	applies bool
-	why     string
-}
-
-func refuse(clashes ...clash) error {
-	for _, c := range clashes {
-		if c.applies {
-			return wire.Usagef("%s", c.why)
-		}
-	}
-	return nil
+func (o Options) download(remote string, to request.Download) request.Request {
+	r := o.request(FromRemote(remote), nil)
+	r.Download = &to
+	return r
 }

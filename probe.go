@@ -1,15 +1,9 @@
 package treecast
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"time"
 
-	"github.com/treecast/treecast/internal/dataset"
-	"github.com/treecast/treecast/internal/text/safetext"
-	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/transport/tune"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -41,36 +35,6 @@ type ProbeOptions struct {
 // Probe measures the link between two nodes, written as "host", "host:9000" or
 // "head+worker", from memory to memory. An empty from means this machine.
 func (c *Client) Probe(ctx context.Context, from, to string, o ProbeOptions) (Link, error) {
-	spec, err := c.newSpec(Options{Streams: o.Streams, Buffer: o.Buffer, Congestion: o.Congestion, NoEncrypt: o.NoEncrypt})
-	if err != nil {
-		return Link{}, err
-	}
-	var sender wire.Route
-	if from != "" {
-		if sender, err = c.nodeRoute(from); err != nil {
-			return Link{}, err
-		}
-	}
-	receiver, err := c.nodeRoute(to)
-	if err != nil {
-		return Link{}, err
-	}
-	defer c.host.Links.Save()
-	m, err := transfer.Probe(ctx, c.host, sender, receiver, spec.Tuning, cmp.Or(o.Time, 3*time.Second))
-	if err != nil {
-		return Link{}, err
-	}
-	link := Link{From: safetext.Name(m.From), To: safetext.Name(m.To), RTT: m.RTT, Rate: m.Rate, Transport: "tcp",
-		Congestion: safetext.Name(m.Congestion), Streams: m.Streams, Window: cmp.Or(o.Buffer, m.Sender.Window()),
-		BlockSize: int64(dataset.ChooseBlockSize(1 << 30)), Advice: tune.Advice(m.Sender, m.Receiver, m.Rate, m.RTT, m.Streams, o.Buffer, m.QUIC)}
-	if o.Congestion != "" && o.Congestion != m.Congestion {
-		link.Advice = append(link.Advice, fmt.Sprintf("%s cannot use the congestion control %q", link.From, o.Congestion))
-	}
-	if len(sender) > 1 || len(receiver) > 1 {
-		link.Advice = append(link.Advice, "the rate is that of the whole way through the hops; the rest describes its last link")
-	}
-	if m.QUIC {
-		link.Transport = "quic"
-	}
-	return link, nil
+	link, err := c.requests.Probe(ctx, from, to, wire.Tuning{Streams: o.Streams, Buffer: o.Buffer, Congestion: o.Congestion, NoEncrypt: o.NoEncrypt}, o.Time)
+	return Link(link), err
 }

@@ -1,12 +1,9 @@
 package treecast
 
 import (
-	"sync"
 	"time"
 
-	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transfer"
-	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // Progress is a moment in a transfer.
@@ -33,9 +30,14 @@ type NodeProgress struct {
 	Slow string
 }
 
-func (r *request) showProgress(p transfer.Progress) {
-	r.options.Progress(Progress{Elapsed: time.Since(r.began), Total: p.Size, Files: p.Files,
-		Nodes: newNodeProgress(p.Nodes), LostSources: newNodeProgress(p.LostSources)})
+func showProgress(show func(Progress)) func(transfer.Progress) {
+	if show == nil {
+		return nil
+	}
+	began := time.Now()
+	return func(p transfer.Progress) {
+		show(Progress{Elapsed: time.Since(began), Total: p.Size, Files: p.Files, Nodes: newNodeProgress(p.Nodes), LostSources: newNodeProgress(p.LostSources)})
+	}
 }
 
 func newNodeProgress(given []transfer.NodeProgress) []NodeProgress {
@@ -44,37 +46,4 @@ func newNodeProgress(given []transfer.NodeProgress) []NodeProgress {
 		nodes[i] = NodeProgress{Node: n.Node, State: string(n.State), Err: asError(n.Fault), Held: n.Held, Received: n.Received, Slow: string(n.Slow)}
 	}
 	return nodes
-}
-
-// showWaiting keeps progress coming until done is called, through a step before
-// the transfer that may be long: listing, starting relays, or probing.
-func (r *request) showWaiting() (done func()) {
-	if r.options.Progress == nil {
-		return func() {}
-	}
-	waiting := transfer.Progress{Size: wire.UnknownSize}
-	if r.download {
-		waiting.Nodes = []transfer.NodeProgress{{Node: transfer.ThisMachine, State: transfer.Connecting}}
-	}
-	for _, d := range r.spec.Destinations {
-		if !d.ForwardOnly {
-			waiting.Nodes = append(waiting.Nodes, transfer.NodeProgress{Node: overlay.Label(d.Routes[0]), State: transfer.Connecting})
-		}
-	}
-	over := make(chan struct{})
-	var showing sync.WaitGroup
-	showing.Go(func() {
-		for {
-			select {
-			case <-time.After(250 * time.Millisecond):
-				r.showProgress(waiting)
-			case <-over:
-				return
-			}
-		}
-	})
-	return func() {
-		close(over)
-		showing.Wait()
-	}
 }

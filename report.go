@@ -1,11 +1,9 @@
 package treecast
 
 import (
-	"errors"
-	"slices"
 	"time"
 
-	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/request"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -67,6 +65,16 @@ type Tree struct {
 	Children []Tree
 }
 
+func newReport(r request.Result, elapsed time.Duration) *Report {
+	report := &Report{Bytes: r.Bytes, Files: r.Files, Sent: r.Sent, Elapsed: elapsed, Destinations: newDestinations(r.Verdicts),
+		Unsent: newUnsent(r.Unsent), UnsentFiles: r.UnsentFiles, Warnings: r.Warnings, Notes: r.Notes,
+		Bottleneck: Bottleneck(r.Bottleneck), Striped: r.Striped, Trees: newTrees(r.Trees)}
+	if started := r.ID != (wire.Token{}); started {
+		report.ID = r.ID.String()
+	}
+	return report
+}
+
 func newTrees(branches []transfer.Branch) (trees []Tree) {
 	for _, b := range branches {
 		trees = append(trees, Tree{Node: b.Node, Stores: b.Role == tree.Store, Children: newTrees(b.Children)})
@@ -88,30 +96,4 @@ func newUnsent(files []wire.Unsent) (unsent []Unsent) {
 		unsent = append(unsent, Unsent{Path: file.Path, Reason: safetext.Line(file.Reason)})
 	}
 	return unsent
-}
-
-// refused reports a transfer that never started.
-func (r *request) refused(err error) (*Report, error) {
-	for _, d := range r.spec.Destinations {
-		if !d.ForwardOnly && !errors.Is(err, ErrUsage) {
-			r.report.Destinations = append(r.report.Destinations, Destination{Node: overlay.Label(d.Routes[0]), Path: d.Path, Err: err})
-		}
-	}
-	r.report.Elapsed = time.Since(r.began)
-	return &r.report, err
-}
-
-func (r *request) finish(result transfer.Result) (*Report, error) {
-	r.pointToHeads(result.Verdicts)
-	report := &r.report
-	report.Striped = r.spec.Target.Striped
-	report.ID, report.Bytes, report.Files, report.Sent = result.ID.String(), result.Bytes, result.Files, result.Sent
-	report.Elapsed, report.Warnings = time.Since(r.began), append(report.Warnings, result.Warnings...)
-	report.Unsent, report.UnsentFiles = newUnsent(result.Unsent), result.UnsentFiles
-	report.Destinations, report.Trees, report.Bottleneck = newDestinations(result.Verdicts), newTrees(result.Trees), Bottleneck(result.Bottleneck)
-	if r.options.DryRun && result.Fault == nil {
-		result.Verdicts = slices.DeleteFunc(result.Verdicts, func(v wire.Verdict) bool { return v.Fault != nil && v.Fault.Cause == wire.Unreachable })
-	}
-	_, some := result.Delivered()
-	return report, failure(result.Failure(), some, result.Verdicts)
 }

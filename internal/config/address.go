@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // CheckListenAddress refuses what is not ADDR:PORT or :PORT.
@@ -47,4 +48,19 @@ func parseNetwork(text string) (netip.Prefix, error) {
 		return network, fmt.Errorf("%q is not a network; write it like 10.0.0.0/8 or fd00::/8", text)
 	}
 	return network.Masked(), nil
+}
+
+// OverrideHosts replaces the hosts with those in the lists, if there are any.
+func OverrideHosts(hosts *[]place.Host, lists []string) error {
+	if len(lists) > 0 {
+		*hosts = nil
+	}
+	for _, list := range lists {
+		parsed, err := place.ParseHosts(list)
+		if err != nil {
+			return wire.AsUsage(err)
+		}
+		*hosts = append(*hosts, parsed...)
+	}
+	return nil
 }

@@ -47,16 +47,6 @@ func (h *edgeHistory) load() (rate, held float64) {
 	return float64(last.Bytes-first.Bytes) / seconds, (last.Held - first.Held).Seconds() / seconds
 }
 
-// suspicion is what is known of a member as a sender and judge of bad blocks.
-type suspicion struct {
-	distrusted bool
-	accused    []*member        // by this member
-	blamedFor  uint64           // trees in which a child of it got a wrong digest
-	suppliers  map[edgeKey]bool // the edges that have brought it blocks
-	alone      bool             // it was the only supplier of a child that blamed it
-	refuted    uint64           // trees in which it got one itself
-}
-
 // onEdges learns from a member's reports on its edges.
 func (t *transfer) onEdges(m *member, traffic *wire.Traffic) {
 	if traffic.Plan != m.assignment.Plan {
@@ -126,19 +116,6 @@ func (t *transfer) onBroken(m, peer *member, e wire.EdgeStatus, dials bool) {
 	} else if peer.shutIn != t.plan.Number && t.planner.Cut(m.id, peer.id) {
 		t.stale = true
 	}
-}
-
-// distrust routes round a relay that sends bad blocks. A node that finds fault
-// with many is more likely at fault itself.
-func (t *transfer) distrust(relay, accuser *member) {
-	if relay.suspicion.distrusted || len(accuser.suspicion.accused) >= t.shape.Trees {
-		return
-	}
-	relay.suspicion.distrusted = true
-	accuser.suspicion.accused = append(accuser.suspicion.accused, relay)
-	t.planner.Distrust(relay.id)
-	t.stale = true
-	t.warn("%s sent damaged blocks, which were fetched again; it was routed round where that was possible", relay.label)
 }
 
 // checkSupply gives up a member that is up but has long had no working parent.

@@ -9,7 +9,6 @@ import (
 
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
-	"github.com/treecast/treecast/internal/tree"
 )
 
 // Result is how a transfer ended.
@@ -123,20 +122,4 @@ func summarise(omitted wire.Omitted) string {
 		return fmt.Sprintf("%v (and %d more)", omitted.Unsent[0], omitted.Failures-1)
 	}
 	return omitted.Unsent[0].String()
-}
-
-// noteMembers warns of the nodes that were slow or passed on forged blocks.
-func (t *transfer) noteMembers(omitted wire.Omitted) {
-	for _, m := range t.members {
-		if m.suspicion.blamedFor&^m.suspicion.refuted != 0 && len(omitted.Spoiled) == 0 {
-			verb := "may have passed"
-			if m.suspicion.alone {
-				verb = "passed"
-			}
-			t.warn("%s %s on blocks that were not the source's, which were fetched again; it was routed round", m.label, verb)
-		}
-		if why := t.planner.Slowness(m.id); why != tree.NotSlow && why != tree.Behind && m.done {
-			t.warn("%s has a slow %s, and was moved to where it held back nobody", m.label, why)
-		}
-	}
 }

@@ -81,44 +81,6 @@ func (t *transfer) onStaged(m *member, staged *wire.Staged) {
 	}
 }
 
-// onRefuted follows a wrong digest: some block came with a hash that fits it and
-// yet is not the source's. The parent may only have passed that on, so it is
-// routed round now, and named later if its own digest was right.
-func (t *transfer) onRefuted(m *member, trees uint64) {
-	m.suspicion.refuted |= trees
-	// The source may have had to read a block again, and found it changed.
-	clear(t.seals.byBlocks)
-	for k := range t.shape.Trees {
-		if trees&(1<<k) == 0 {
-			continue
-		}
-		suppliers := t.takeSuppliers(m, k)
-		for _, parent := range suppliers {
-			if parent.role != tree.Source {
-				parent.suspicion.blamedFor |= 1 << k
-				parent.suspicion.alone = parent.suspicion.alone || len(suppliers) == 1
-				t.planner.Distrust(parent.id)
-				t.stale = true
-			}
-		}
-	}
-}
-
-// takeSuppliers returns the parents that the member's blocks came from, which
-// the plan may have changed since. If only hashes came, it is the present one.
-func (t *transfer) takeSuppliers(m *member, k int) (suppliers []*member) {
-	for key := range m.suspicion.suppliers {
-		if key.tree == k {
-			suppliers = append(suppliers, t.members[key.peer])
-			delete(m.suspicion.suppliers, key)
-		}
-	}
-	if parent := t.plan.Parents[k][m.id]; len(suppliers) == 0 && parent != tree.None {
-		suppliers = append(suppliers, t.members[parent])
-	}
-	return suppliers
-}
-
 func (t *transfer) sealWaiting() { t.seals.waiting = slices.DeleteFunc(t.seals.waiting, t.trySeal) }
 
 // trySeal answers the member's last Staged if it can, and reports whether the

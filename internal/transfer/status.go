@@ -1,12 +1,9 @@
 package transfer
 
 import (
-	"path"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
 )
@@ -154,20 +151,6 @@ func (t *transfer) refresh(m *member) {
 		t.planner.Up(m.id, t.describe(m))
 		t.stale = true
 	}
-}
-
-// overlap refuses a destination that is the source, or lies in it or around it.
-func (t *transfer) overlap(m *member) *wire.Fault {
-	for _, s := range t.sources {
-		if !m.storing() || s.offer == nil || s.offer.Path == "" || m.place == "" || s.node.Instance != m.node.Instance {
-			continue
-		}
-		from, to := s.offer.Path, path.Join(m.place, s.offer.Name)
-		if from == to || strings.HasPrefix(to, from+"/") || t.Target.Delete && strings.HasPrefix(from, to+"/") {
-			return wire.Faultf(wire.Conflict, "the source %s is also the destination, or one holds the other", safetext.Name(s.Path))
-		}
-	}
-	return nil
 }
 
 func (t *transfer) onWriterStatus(m *member, status *wire.Status) {

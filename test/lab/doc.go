@@ -3,5 +3,5 @@
 //
 // It needs root, iproute2 and nftables. Nothing in a lab is joined to the
 // machine's own network, and closing it ends every process inside. On other
-// systems the package is empty.
+// systems the package is empty. It serves the tests, and is no part of the API.
 package lab

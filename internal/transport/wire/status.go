@@ -2,9 +2,6 @@ package wire
 
 import (
 	"time"
-
-	"github.com/treecast/treecast/internal/text/safetext"
-	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // Phase is how far a node has come with its target.
@@ -85,37 +82,6 @@ type EdgeStatus struct {
 	Congestion string `cbor:"12,keyasint,omitempty"`
 }
 
-// Offer is a source's dataset.
-type Offer struct {
-	Header Header `cbor:"1,keyasint"`
-	// Path is the real path that is read; Name what it is called on arrival,
-	// which is empty for a folder's contents.
-	Path string `cbor:"2,keyasint,omitempty"`
-	Name string `cbor:"3,keyasint,omitempty"`
-}
-
-// MaxNamed bounds each list of files in a status; a count covers the rest.
-const MaxNamed = 1000
-
-// Omitted tells what a source left out.
-type Omitted struct {
-	// Spoiled entries are in the manifest, but changed or failed while read.
-	Spoiled spans.Set `cbor:"1,keyasint,omitempty"`
-	// Failures counts the files that should have been sent and were not.
-	Failures int64    `cbor:"2,keyasint,omitempty"`
-	Unsent   []Unsent `cbor:"3,keyasint,omitempty"`
-	Warnings []string `cbor:"4,keyasint,omitempty"`
-}
-
-// Unsent is a file that the source could not read, by its path in the dataset.
-type Unsent struct {
-	Path   string `cbor:"1,keyasint"`
-	Reason string `cbor:"2,keyasint"`
-}
-
-// String is safe for a terminal.
-func (u Unsent) String() string { return safetext.Name(u.Path) + ": " + safetext.Line(u.Reason) }
-
 // Staged says that a writer holds every block that it needs, and asks for a Seal.
 type Staged struct {
 	Round   uint64   `cbor:"1,keyasint"`
@@ -125,15 +91,4 @@ type Staged struct {
 	Refuted uint64 `cbor:"3,keyasint,omitempty"`
 	// Survey sums up which files need writing. Striped writers must agree on it.
 	Survey Hash `cbor:"4,keyasint,omitzero"`
-}
-
-// Outcome is what a commit did, or what a dry run would do.
-type Outcome struct {
-	Written int64 `cbor:"1,keyasint,omitempty"` // files and links
-	// Needed counts the bytes of files that were missing or looked changed.
-	Needed       int64    `cbor:"2,keyasint,omitempty"`
-	Deleted      int64    `cbor:"3,keyasint,omitempty"`
-	DeletedNames []string `cbor:"4,keyasint,omitempty"`
-	// Path is the target's path, with the dataset's name if it went inside.
-	Path string `cbor:"5,keyasint,omitempty"`
 }

@@ -1,4 +1,4 @@
-package treecast
+package config
 
 import (
 	"cmp"
@@ -13,11 +13,12 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
-var errNoCredential = errors.New("no credential")
+// ErrNoCredential means that none is named, and none lies in the default place.
+var ErrNoCredential = errors.New("no credential")
 
-// loadCredential takes the first of: the bytes, the path given, the
+// LoadCredential takes the first of: the bytes, the path given, the
 // environment's, the configuration file's, and the default.
-func loadCredential(pem []byte, given, configured, revoked string) (credential *cred.Credential, err error) {
+func LoadCredential(pem []byte, given, configured, revoked string) (credential *cred.Credential, err error) {
 	path := cmp.Or(given, os.Getenv("TREECAST_IDENTITY"), configured)
 	switch {
 	case pem != nil:
@@ -37,13 +38,13 @@ func loadDefaultCredential() (*cred.Credential, error) {
 	const cure = "name one with --identity or TREECAST_IDENTITY"
 	folder, err := os.UserConfigDir()
 	if err != nil {
-		return nil, fmt.Errorf("%w: %s; treecast issue makes one", errNoCredential, cure)
+		return nil, fmt.Errorf("%w: %s; treecast issue makes one", ErrNoCredential, cure)
 	}
 	path := filepath.Join(folder, "treecast", "identity.pem")
 	credential, err := cred.Load(path)
 	// Service accounts often have /dev/null for a home.
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
-		return nil, fmt.Errorf("%w: %s, or put it at %s; treecast issue makes one", errNoCredential, cure, path)
+		return nil, fmt.Errorf("%w: %s, or put it at %s; treecast issue makes one", ErrNoCredential, cure, path)
 	}
 	return credential, err
 }

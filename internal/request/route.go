@@ -1,4 +1,4 @@
-package treecast
+package request
 
 import (
 	"context"
@@ -21,15 +21,15 @@ const (
 
 // runRouted chooses paths and runs the transfer. Destinations that are lost get
 // new paths once, and resume along them.
-func (r *request) runRouted(ctx context.Context) (*Report, error) {
+func (r *call) runRouted(ctx context.Context) (Result, error) {
 	spec, far := r.spec, &r.spec.Destinations
-	if r.download {
+	if r.downloads() {
 		far = &r.spec.From
 	}
 	named := *far
 	// Neither end of a stream can start over.
 	_, toStream := spec.LocalTarget.(*store.Ordered)
-	again := r.from.reader == nil && !toStream && !r.options.DryRun
+	again := r.From.Reader == nil && !toStream && !r.Target.DryRun
 	if again {
 		r.spec.Shape.Wait, r.spec.Shape.WaitForAll = min(spec.Shape.Wait, rerouteAfter), false
 		r.spec.Progress = notFinal(spec.Progress)
@@ -46,7 +46,7 @@ func (r *request) runRouted(ctx context.Context) (*Report, error) {
 	var kept, lost []wire.Verdict
 	for _, v := range result.Verdicts {
 		if again && v.Fault != nil && v.Fault.Cause == wire.Unreachable && ctx.Err() == nil {
-			i := slices.IndexFunc(routed, func(d wire.Destination) bool { return r.download || overlay.Label(d.Routes[0]) == v.Node })
+			i := slices.IndexFunc(routed, func(d wire.Destination) bool { return r.downloads() || overlay.Label(d.Routes[0]) == v.Node })
 			lost, retry = append(lost, v), append(retry, named[i])
 		} else {
 			kept = append(kept, v)
@@ -89,7 +89,7 @@ func notFinal(show func(transfer.Progress)) func(transfer.Progress) {
 
 // route puts the best hops before each destination's route. Members of one site
 // share a path.
-func (r *request) route(ctx context.Context, destinations []wire.Destination, recall bool) ([]wire.Destination, error) {
+func (r *call) route(ctx context.Context, destinations []wire.Destination, recall bool) ([]wire.Destination, error) {
 	defer r.showWaiting()()
 	v, err := r.clusterView(ctx)
 	if err != nil && len(r.config.Cluster) == 0 {
@@ -117,7 +117,7 @@ func (r *request) route(ctx context.Context, destinations []wire.Destination, re
 				var why string
 				hops, why = finder.Choose(ctx, first)
 				paths[site] = hops
-				r.report.Notes = append(r.report.Notes, fmt.Sprintf("route to %s: %s", route[0].Label, why))
+				r.notes = append(r.notes, fmt.Sprintf("route to %s: %s", route[0].Label, why))
 			}
 			if len(hops) > 0 {
 				through := overlay.Through(hops, wire.Route{first})

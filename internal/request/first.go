@@ -1,4 +1,4 @@
-package treecast
+package request
 
 import (
 	"cmp"

@@ -1,4 +1,4 @@
-package treecast
+package request
 
 import (
 	"context"
@@ -12,8 +12,8 @@ import (
 )
 
 // translate applies the names that administrators define.
-func (r *request) translate(ctx context.Context) error {
-	if r.options.NoNames {
+func (r *call) translate(ctx context.Context) error {
+	if r.NoNames {
 		return nil
 	}
 	rules, err := r.nameRules(ctx)
@@ -44,9 +44,9 @@ func (r *request) translate(ctx context.Context) error {
 }
 
 // nameRules returns the client's own rules, then those that the cluster publishes.
-func (r *request) nameRules(ctx context.Context) ([]place.Rule, error) {
+func (r *call) nameRules(ctx context.Context) ([]place.Rule, error) {
 	rules := slices.Clone(r.config.Names)
-	if canAsk := len(r.config.Cluster) > 0 && r.noCredential == nil && r.options.SSH == nil; !canAsk {
+	if canAsk := len(r.config.Cluster) > 0 && r.noCredential == nil && r.SSH == nil; !canAsk {
 		return rules, nil
 	}
 	v, err := r.clusterView(ctx)
@@ -61,22 +61,22 @@ func (r *request) nameRules(ctx context.Context) ([]place.Rule, error) {
 	return rules, nil
 }
 
-func (r *request) doWithoutNames(why error) error {
-	if r.options.Delete {
+func (r *call) doWithoutNames(why error) error {
+	if r.Target.Delete {
 		return fmt.Errorf("without the cluster's names, --delete might act on the wrong folder; "+
 			"try again, or write out the real nodes and paths and add --no-names: %w", why)
 	}
-	if !r.selects() && !r.options.AutoRoute { // which fail with the same words
+	if !r.selects() && !r.AutoRoute { // which fail with the same words
 		r.warn(fmt.Sprintf("went on without the cluster's names: %v", why))
 	}
 	return nil
 }
 
 // adopt fits what a name stands for to the request, and tells the user.
-func (r *request) adopt(name place.Place, nodes []place.Place) {
+func (r *call) adopt(name place.Place, nodes []place.Place) {
 	shown := make([]string, len(nodes))
 	for i := range nodes {
-		if p := &nodes[i]; r.options.SSH != nil { // a rule's ports are treecast's, not ssh's
+		if p := &nodes[i]; r.SSH != nil { // a rule's ports are treecast's, not ssh's
 			p.Host.Port = name.Host.Port
 			for hop := len(name.Hops); hop < len(p.Hops); hop++ {
 				p.Hops[hop].Port = 0
@@ -84,14 +84,14 @@ func (r *request) adopt(name place.Place, nodes []place.Place) {
 		}
 		shown[i] = safetext.Name(nodes[i].String())
 	}
-	r.report.Notes = append(r.report.Notes, fmt.Sprintf("%s stands for %s", safetext.Name(name.String()), firstFew(shown)))
+	r.notes = append(r.notes, fmt.Sprintf("%s stands for %s", safetext.Name(name.String()), firstFew(shown)))
 }
 
 // pickSource keeps the first that answers of the nodes behind a name, since any
 // of them will do. If none does, the transfer says why of the first.
-func (r *request) pickSource(ctx context.Context) {
+func (r *call) pickSource(ctx context.Context) {
 	var picked int
-	if r.options.SSH == nil {
+	if r.SSH == nil {
 		picked, _ = firstAnswer(ctx, len(r.spec.From), func(ctx context.Context, i int) (int, error) {
 			_, err := r.greet(ctx, r.spec.From[i].Routes[0])
 			return i, err

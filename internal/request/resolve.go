@@ -1,4 +1,4 @@
-package treecast
+package request
 
 import (
 	"cmp"
@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/text/safetext"
@@ -19,8 +20,6 @@ import (
 type resolution struct {
 	sources, places []place.Place
 	via             []place.Host
-	// download means that the destination is this machine.
-	download bool
 	// The cluster is asked once, for one of these.
 	cluster   *view
 	noCluster error
@@ -32,30 +31,30 @@ type side struct {
 	needs wire.Roots
 }
 
-func (r *request) parse(to []string) (err error) {
-	for _, written := range to {
+func (r *call) parse() (err error) {
+	for _, written := range r.To {
 		places, err := parsePlaces(written)
 		if err != nil {
 			return err
 		}
 		r.places = append(r.places, places...)
 	}
-	if file := r.options.ToFile; file != "" {
-		listed, err := place.ReadList(file, r.options.Path)
+	if file := r.ToFile; file != "" {
+		listed, err := place.ReadList(file, r.Path)
 		if err != nil {
 			return wire.AsUsage(err)
 		}
 		r.places = append(r.places, listed...)
 	}
-	if len(r.places) == 0 && !r.download {
+	if len(r.places) == 0 && !r.downloads() {
 		return wire.Usagef("there is no destination; write one as HOST:PATH")
 	}
-	if r.from.remote != "" {
-		if r.sources, err = parsePlaces(r.from.remote); err != nil {
+	if r.From.Remote != "" {
+		if r.sources, err = parsePlaces(r.From.Remote); err != nil {
 			return err
 		}
 	}
-	return overrideHosts(&r.via, r.options.Via)
+	return config.OverrideHosts(&r.via, r.Via)
 }
 
 func parsePlaces(written string) ([]place.Place, error) {
@@ -68,19 +67,19 @@ func parsePlaces(written string) ([]place.Place, error) {
 
 func isSelector(p place.Place) bool { return p.Selector != nil }
 
-func (r *request) selects() bool {
+func (r *call) selects() bool {
 	return slices.ContainsFunc(slices.Concat(r.sources, r.places), isSelector)
 }
 
 // resolve turns the places into routes.
-func (r *request) resolve(ctx context.Context) (err error) {
+func (r *call) resolve(ctx context.Context) (err error) {
 	named := len(r.sources)
 	if err := r.translate(ctx); err != nil {
 		return err
 	}
 	// Hops lie between the client and the far end, which in a download is the source.
 	reading, writing := side{needs: wire.Readable}, side{needs: wire.Writable}
-	if r.download {
+	if r.downloads() {
 		reading.via = r.via
 	} else {
 		writing.via = r.via
@@ -112,25 +111,25 @@ func (s side) addHops(places []place.Place) (err error) {
 }
 
 // checkStripes comes after the names, since one of those may ask for stripes.
-func (r *request) checkStripes() error {
-	o, striped := r.options, r.spec.Target.Striped
+func (r *call) checkStripes() error {
+	striped := r.spec.Target.Striped
 	return refuse(
-		clash{len(r.spec.From) > 1 && r.download, "that names several nodes; name one"},
+		clash{len(r.spec.From) > 1 && r.downloads(), "that names several nodes; name one"},
 		clash{len(r.spec.From) > 1 && !striped, "the source names several nodes, which needs --striped"},
 		clash{striped && max(len(r.spec.From), len(r.spec.Destinations)) > wire.MaxTrees, fmt.Sprintf("--striped takes at most %d nodes on each side", wire.MaxTrees)},
-		clash{striped && (o.Fanout != 0 || o.Trees != 0 || r.spec.Shape.Ordered), "--striped pairs sources with writers, so there are no trees to shape"},
-		clash{striped && o.AutoRoute, "--striped cannot be combined with --route auto; name hops with --via"},
-		clash{striped && r.from.reader != nil, "a stream cannot be striped"},
-		clash{striped && o.BlockSize%wire.MinBlockSize != 0, "with --striped the block size must be a multiple of 4 KiB, or two writers would share a page"},
+		clash{striped && (r.Shape.Fanout != 0 || r.Shape.Trees != 0 || r.spec.Shape.Ordered), "--striped pairs sources with writers, so there are no trees to shape"},
+		clash{striped && r.AutoRoute, "--striped cannot be combined with --route auto; name hops with --via"},
+		clash{striped && r.From.Reader != nil, "a stream cannot be striped"},
+		clash{striped && r.Source.BlockSize%wire.MinBlockSize != 0, "with --striped the block size must be a multiple of 4 KiB, or two writers would share a page"},
 	)
 }
 
-func (r *request) checkHosts() error {
+func (r *call) checkHosts() error {
 	for _, p := range slices.Concat(r.sources, r.places) {
-		if r.options.SSH != nil && isSelector(p) {
+		if r.SSH != nil && isSelector(p) {
 			return wire.Usagef("%s picks among running nodes, which --ssh does without", p.Selector)
 		}
-		if r.options.SSH == nil && slices.ContainsFunc(append([]place.Host{p.Host}, p.Hops...), func(h place.Host) bool { return h.User != "" }) {
+		if r.SSH == nil && slices.ContainsFunc(append([]place.Host{p.Host}, p.Hops...), func(h place.Host) bool { return h.User != "" }) {
 			return wire.Usagef("%s names a user, which means something only with --ssh; a node knows you by your credential", safetext.Name(p.Node()))
 		}
 	}
@@ -141,7 +140,7 @@ func (r *request) checkHosts() error {
 }
 
 // locate gives each place its route, and each selector its members.
-func (r *request) locate(ctx context.Context, places []place.Place, s side) ([]wire.Destination, error) {
+func (r *call) locate(ctx context.Context, places []place.Place, s side) ([]wire.Destination, error) {
 	var found []wire.Destination
 	chosen := map[string]string{} // paths by route
 	for _, p := range places {

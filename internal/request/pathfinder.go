@@ -1,4 +1,4 @@
-package treecast
+package request
 
 import (
 	"cmp"
@@ -47,12 +47,12 @@ func (x memberIndex) identify(stop wire.Stop) (_ wire.Stop, site string) {
 	return stop, overlay.Addr(stop)
 }
 
-func (r *request) pathfinder(members memberIndex, recall bool) *overlay.Pathfinder {
-	finder, origin := &overlay.Pathfinder{Limit: float64(r.options.Limit)}, r.host.Name
+func (r *call) pathfinder(members memberIndex, recall bool) *overlay.Pathfinder {
+	finder, origin := &overlay.Pathfinder{Limit: float64(r.Tuning.Limit)}, r.host.Name
 	if r.spec.Local != nil {
 		offer, _ := r.spec.Local.Describe()
 		finder.Size = offer.Header.Size
-	} else if !r.download {
+	} else if !r.downloads() {
 		finder.Start = r.spec.From[0].Routes[0]
 		source, _ := members.identify(finder.Start[len(finder.Start)-1])
 		origin = source.Label
@@ -63,7 +63,7 @@ func (r *request) pathfinder(members memberIndex, recall bool) *overlay.Pathfind
 		}
 	}
 	finder.Recall = func(near, far string) (float64, bool) {
-		from, to := withTheData(r.download, cmp.Or(near, origin), far)
+		from, to := withTheData(r.downloads(), cmp.Or(near, origin), far)
 		link, known := r.host.Links.Recall(from, to)
 		return link.Rate, recall && known && time.Since(link.Seen) < rememberRates
 	}
@@ -80,12 +80,12 @@ func withTheData[End any](download bool, near, far End) (from, to End) {
 	return near, far
 }
 
-func (r *request) probeLastLink(ctx context.Context, route wire.Route) (float64, error) {
+func (r *call) probeLastLink(ctx context.Context, route wire.Route) (float64, error) {
 	ctx, cancel := context.WithTimeout(ctx, probeLimit)
 	defer cancel()
 	tuning := r.spec.Tuning
 	tuning.Compress, tuning.NoEncrypt = false, false // filler would shrink to nothing, and a relay may refuse clear text
-	from, to := withTheData(r.download, route[:len(route)-1], route)
+	from, to := withTheData(r.downloads(), route[:len(route)-1], route)
 	m, err := transfer.Probe(ctx, r.host, from, to, tuning, probeLength)
 	if err == nil && tuning == (wire.Tuning{Transport: r.transport}) { // or the rate is not the link's own
 		r.host.Links.Remember(m.From, m.To, tune.Link{Streams: m.Streams, Rate: m.Rate, RTT: m.RTT})

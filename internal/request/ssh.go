@@ -1,4 +1,4 @@
-package treecast
+package request
 
 import (
 	"context"
@@ -10,11 +10,11 @@ import (
 )
 
 // startRelays starts a relay on every host over ssh, and points the transfer at them.
-func (r *request) startRelays(ctx context.Context) (stop func(), err error) {
+func (r *call) startRelays(ctx context.Context) (stop func(), err error) {
 	// No progress is shown while ssh may ask for a password, which a display would erase.
 	shown := func() {}
 	defer func() { shown() }()
-	fleet, err := sshboot.New(sshboot.Config{Command: r.options.SSH.Command, Binaries: r.options.SSH.Binaries, Transport: r.transport,
+	fleet, err := sshboot.New(sshboot.Config{Command: r.SSH.Command, Binaries: r.SSH.Binaries, Transport: r.transport,
 		LoggedIn: func() { shown = r.showWaiting() }})
 	if err != nil {
 		return nil, err
@@ -41,7 +41,7 @@ func (r *request) startRelays(ctx context.Context) (stop func(), err error) {
 	return fleet.Close, nil
 }
 
-func (r *request) warnOfDetours(hosts []string) {
+func (r *call) warnOfDetours(hosts []string) {
 	if len(hosts) == 0 {
 		return
 	}
@@ -51,4 +51,10 @@ func (r *request) warnOfDetours(hosts []string) {
 		r.spec.Tuning.NoEncrypt = false
 		r.warn("--no-encrypt does not work through ssh, so this transfer is encrypted")
 	}
+}
+
+// SSH says how to start relays on hosts that run none.
+type SSH struct {
+	Command  string
+	Binaries []string
 }

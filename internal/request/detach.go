@@ -1,4 +1,4 @@
-package treecast
+package request
 
 import (
 	"cmp"
@@ -15,19 +15,16 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
-// Detach leaves a transfer from a remote source to that node, which carries it
-// through without the client and takes it up again after a restart. The node
-// gets the right to write these paths at these nodes, and no others, for the
-// given time: a week if that is zero.
-func (c *Client) Detach(ctx context.Context, from string, to []string, valid time.Duration, o Options) (Job, error) {
-	r := c.newRequest(FromRemote(from), o)
+// Detach hands the request to its source node, with a grant that is valid that long.
+func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Job, error) {
+	r := &call{Client: c, Request: o}
 	err := refuse(
 		clash{o.SSH != nil, "relays that ssh starts end with the client, so a job cannot be left to them"},
-		clash{o.DryRun, "a dry run ends at once, and cannot be detached"},
+		clash{o.Target.DryRun, "a dry run ends at once, and cannot be detached"},
 		clash{valid < 0, "a job's right cannot last a negative time"},
 	)
 	if err == nil {
-		err = r.prepare(ctx, to)
+		err = r.prepare(ctx)
 	}
 	if err := cmp.Or(err, refuse(clash{r.spec.Target.Striped, "a striped transfer has several sources, so no one node can carry it through"})); err != nil {
 		return Job{}, err
@@ -62,12 +59,12 @@ func (c *Client) Detach(ctx context.Context, from string, to []string, valid tim
 		return Job{}, err
 	}
 	job, err := firstJob(c.askJobs(ctx, origin, wire.JobQuery{Submit: &spec}))
-	job.Warnings, job.Notes = append(r.report.Warnings, job.Warnings...), r.report.Notes
+	job.Warnings, job.Notes = append(r.warnings, job.Warnings...), r.notes
 	return job, err
 }
 
 // grant lists the job's nodes by the names that they know themselves by.
-func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSpec) (*wire.Grant, error) {
+func (r *call) grant(ctx context.Context, origin wire.Route, spec *wire.JobSpec) (*wire.Grant, error) {
 	holder, err := r.greet(ctx, origin)
 	if err != nil {
 		return nil, fmt.Errorf("source %s: %w", overlay.Label(origin), err)
@@ -116,7 +113,7 @@ func (r *request) grant(ctx context.Context, origin wire.Route, spec *wire.JobSp
 
 // nameOf asks the node, by way of the source if only that can reach it. A node
 // that is down is taken to have the name that it was given.
-func (r *request) nameOf(ctx context.Context, origin, route wire.Route) (name string, unreached error) {
+func (r *call) nameOf(ctx context.Context, origin, route wire.Route) (name string, unreached error) {
 	for _, way := range []wire.Route{route, slices.Concat(origin, route)} {
 		contact, err := r.greet(ctx, way)
 		if err == nil {

@@ -1,0 +1,132 @@
+// Package request takes a call of the API from the user's words to its result.
+// A transfer goes through these steps, in this order:
+//
+//	spec.go, source.go    refuse what is wrong with the call itself
+//	resolve.go, names.go  turn places into routes, asking the cluster if need be
+//	source.go             list a local source
+//	ssh.go, route.go      start relays, or choose hops by measurement
+//	package transfer      move the data
+//	result.go             sum up
+package request
+
+import (
+	"context"
+	"time"
+
+	"github.com/treecast/treecast/internal/transfer"
+	"github.com/treecast/treecast/internal/transport/wire"
+)
+
+// Request is a transfer as the user asked for it. The API's Options explains the fields.
+type Request struct {
+	From Source
+	// Either To and ToFile list the destinations, or Download is set.
+	To           []string
+	ToFile, Path string
+	Download     *Download
+
+	Via                []string
+	AutoRoute, NoNames bool
+	SSH                *SSH
+
+	// The choices that nodes are told of, without the paths.
+	Source wire.Source
+	Target wire.Target
+	Shape  wire.Shape
+	Tuning wire.Tuning
+
+	Progress func(transfer.Progress)
+}
+
+// Transfer carries the request out. The error is nil only if every destination
+// holds the data; the result is of use either way.
+func (c *Client) Transfer(ctx context.Context, request Request) (Result, error) {
+	r := &call{Client: c, Request: request}
+	err := r.prepare(ctx)
+	if err == nil && r.downloads() {
+		err = r.openDownload()
+	}
+	if err != nil {
+		return r.refused(err)
+	}
+	return r.run(ctx)
+}
+
+// call is one request on its way.
+type call struct {
+	*Client
+	Request
+	resolution
+
+	spec            transfer.Spec
+	warnings, notes []string
+}
+
+// prepare refuses all that is wrong with the call itself, and finds the nodes.
+func (r *call) prepare(ctx context.Context) (err error) {
+	if err := r.checkDownload(); err != nil {
+		return err
+	}
+	if r.spec, err = r.newSpec(r.Request); err != nil {
+		return err
+	}
+	if err := r.From.check(r.Request); err != nil {
+		return err
+	}
+	if err := r.parse(); err != nil {
+		return err
+	}
+	switch {
+	case r.SSH != nil:
+	case r.noCredential == nil:
+		r.warn(r.host.Endpoint.Credential().ExpiryWarning(time.Now()))
+	case r.Target.DryRun && r.From.Remote == "" && !r.AutoRoute && !r.selects():
+		r.spec.Offline = true
+		r.warn("no credential, so no node was asked what it needs")
+	default:
+		return r.noCredential
+	}
+	return r.resolve(ctx)
+}
+
+func (r *call) warn(warning string) {
+	if warning != "" {
+		r.warnings = append(r.warnings, warning)
+	}
+}
+
+func (r *call) run(ctx context.Context) (Result, error) {
+	defer r.host.Links.Save()
+	if err := r.openSource(ctx); err != nil {
+		return r.refused(err)
+	}
+	if r.SSH != nil {
+		stop, err := r.startRelays(ctx)
+		if err != nil {
+			r.closeSource()
+			return r.refused(err)
+		}
+		defer stop()
+	}
+	if r.AutoRoute {
+		return r.runRouted(ctx)
+	}
+	return r.finish(transfer.Run(ctx, r.host, r.spec))
+}
+
+func (r *call) openSource(ctx context.Context) (err error) {
+	if r.SSH == nil { // see startRelays
+		defer r.showWaiting()()
+	}
+	if r.From.Remote == "" {
+		r.spec.Local, err = r.From.open(ctx, &r.spec)
+	}
+	return err
+}
+
+// closeSource is for a source that no transfer has taken over.
+func (r *call) closeSource() {
+	if r.spec.Local != nil {
+		r.spec.Local.Close()
+	}
+}

@@ -1,0 +1,70 @@
+package request
+
+import (
+	"context"
+	"io"
+	"io/fs"
+	"path"
+	"strings"
+
+	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transfer"
+	"github.com/treecast/treecast/internal/transport/wire"
+)
+
+// Source is what a transfer sends: a remote place, a stream that Paths names,
+// or else the Paths, which lie in FS if that is set.
+type Source struct {
+	Paths  []string
+	FS     fs.FS
+	Reader io.Reader
+	Remote string
+}
+
+func (s Source) check(o Request) error {
+	if s.Reader == nil {
+		return refuse(
+			clash{s.Remote == "" && len(s.Paths) == 0, "there is no source"},
+			clash{o.ranged() && len(s.Paths) > 1, "--offset and --length need exactly one file"},
+		)
+	}
+	name := s.Paths[0]
+	return refuse(
+		clash{place.ArrivalName(name) != name || name == "" || dataset.IsStaging(name), "a stream's name must be a plain file name"},
+		clash{o.ranged(), "--offset and --length need a file; cut a stream with head or dd"},
+		clash{o.Target.Delete || len(o.Source.Exclude) > 0, "a stream is one file, so --delete and --exclude have nothing to act on"},
+	)
+}
+
+// open lists a local source.
+func (s Source) open(ctx context.Context, spec *transfer.Spec) (source.Source, error) {
+	if s.Reader != nil {
+		reader := s.Reader
+		if spec.Target.DryRun {
+			reader = strings.NewReader("") // leave it for the real run
+		}
+		return source.NewStream(s.Paths[0], reader, spec.Source.BlockSize), nil
+	}
+	dir := source.Local()
+	if s.FS != nil {
+		dir = source.FS(s.FS)
+	}
+	items := make([]source.Item, len(s.Paths))
+	for i, written := range s.Paths {
+		items[i] = source.Item{Path: written, Shown: written, Name: place.ArrivalName(written)}
+		if s.FS != nil {
+			items[i].Path = path.Clean(written)
+		}
+		if written == "" || s.FS != nil && !fs.ValidPath(items[i].Path) {
+			return nil, wire.Usagef("%q is not a valid path for a source", safetext.Name(written))
+		}
+	}
+	files, err := source.Open(ctx, dir, items, "", spec.Source)
+	if err != nil {
+		return nil, err
+	}
+	return files, nil
+}

@@ -1,0 +1,49 @@
+package request
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/transfer"
+	"github.com/treecast/treecast/internal/transport/wire"
+)
+
+// newSpec turns the request into a transfer that has no source or destination yet.
+func (c *Client) newSpec(o Request) (transfer.Spec, error) {
+	spec := transfer.Spec{Source: o.Source, Target: o.Target, Shape: o.Shape, Tuning: o.Tuning, Progress: o.Progress}
+	spec.Shape.Wait = max(0, cmp.Or(o.Shape.Wait, c.config.Wait))
+	spec.Shape.WaitForAll = o.Shape.WaitForAll && !o.Target.DryRun
+	spec.Tuning.Transport = c.transport
+	_, err := dataset.ParseExcludes(o.Source.Exclude)
+	if o.Source.BlockSize != 0 {
+		err = errors.Join(err, wire.CheckBlockSize(int64(o.Source.BlockSize)))
+	}
+	quic := c.transport == wire.QUIC
+	return spec, cmp.Or(err, transfer.Check(nil, spec.Shape, spec.Tuning), refuse(
+		clash{o.Source.Offset < 0 || o.Source.Length < 0, "an offset or a length cannot be negative"},
+		clash{o.ranged() && (o.Target.Delete || len(o.Source.Exclude) > 0), "--offset and --length pick from one file, so --delete and --exclude have nothing to act on"},
+		clash{quic && o.Tuning.NoEncrypt, "QUIC always encrypts; --no-encrypt needs TCP"},
+		clash{quic && (o.Tuning.Congestion != "" || o.Tuning.Buffer != 0), "--congestion and --buffer set TCP's options, which QUIC does not have"},
+		clash{o.AutoRoute && len(o.Via) > 0, "--route auto chooses the hops, so --via cannot name them"},
+		clash{o.AutoRoute && o.SSH != nil, "--route auto needs a cluster of running nodes, which --ssh does without"},
+		clash{o.Path != "" && o.ToFile == "", "--path is for the bare hosts of --to-file; write other destinations as HOST:PATH"},
+	))
+}
+
+func (o Request) ranged() bool { return o.Source.Offset > 0 || o.Source.Length > 0 }
+
+// clash is a combination that cannot work, and why.
+type clash struct {
+	applies bool
+	why     string
+}
+
+func refuse(clashes ...clash) error {
+	for _, c := range clashes {
+		if c.applies {
+			return wire.Usagef("%s", c.why)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,34 @@
+package wire
+
+import (
+	"time"
+
+	"github.com/treecast/treecast/internal/cred"
+)
+
+// Assignment is one node's part of a plan.
+type Assignment struct {
+	Plan  uint64 `cbor:"1,keyasint"`
+	Edges []Edge `cbor:"2,keyasint,omitempty"`
+	// Stores has a bit for each tree whose blocks the node stores. Zero changes
+	// nothing: a node that is cut off from the source keeps what it has.
+	Stores uint64 `cbor:"3,keyasint,omitempty"`
+	// Patience is how long a healthy peer may stay silent.
+	Patience time.Duration `cbor:"4,keyasint"`
+}
+
+// Edge is a parent or a child in one tree.
+type Edge struct {
+	Tree   int         `cbor:"1,keyasint"`
+	Peer   ID          `cbor:"2,keyasint"`
+	Name   string      `cbor:"3,keyasint"`
+	Holder cred.Holder `cbor:"4,keyasint"`
+	// Sends says that the peer is a child.
+	Sends bool `cbor:"5,keyasint,omitempty"`
+	// The node dials Addr, or else its head of that instance, or else waits.
+	Addr string `cbor:"6,keyasint,omitempty"`
+	Head Token  `cbor:"7,keyasint,omitzero"`
+}
+
+// Dials reports whether this end makes the edge's connections.
+func (e Edge) Dials() bool { return e.Addr != "" || e.Head != Token{} }
