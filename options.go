@@ -18,6 +18,9 @@ type Options struct {
 	AutoRoute bool
 	// NoNames turns off the names that administrators define.
 	NoNames bool
+	// AnySource lets a download name several nodes that hold the same data, and
+	// takes each block from whichever can give it soonest. It is get's --any.
+	AnySource bool
 
 	Fanout, Trees int
 	// Wait is how long to keep trying a lost node: zero takes the default, and
@@ -59,7 +62,7 @@ type SSH struct {
 
 func (o Options) request(from Source, to []string) request.Request {
 	return request.Request{
-		From: from.source, To: to, ToFile: o.ToFile, Path: o.Path,
+		From: from.source, AnySource: o.AnySource, To: to, ToFile: o.ToFile, Path: o.Path,
 		Via: o.Via, AutoRoute: o.AutoRoute, NoNames: o.NoNames, SSH: (*request.SSH)(o.SSH),
 		Source:   wire.Source{Exclude: o.Exclude, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize)},
 		Target:   wire.Target{Exclude: o.Exclude, Checksum: o.Checksum, Delete: o.Delete, DryRun: o.DryRun, Striped: o.Striped},

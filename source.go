@@ -30,4 +30,5 @@ func FromReader(name string, r io.Reader) Source {
 }
 
 // FromRemote sends from a node, as "node:path". No data passes through the client.
+// If the place names several nodes, as "a,b,c:path", each may supply any block.
 func FromRemote(place string) Source { return Source{request.Source{Remote: place}} }

@@ -26,7 +26,10 @@ func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Jo
 	if err == nil {
 		err = r.prepare(ctx)
 	}
-	if err := cmp.Or(err, refuse(clash{r.spec.Target.Striped, "a striped transfer has several sources, so no one node can carry it through"})); err != nil {
+	if err := cmp.Or(err, refuse(
+		clash{r.spec.Target.Striped, "a striped transfer has several sources, so no one node can carry it through"},
+		clash{len(r.spec.From) > 1, "one node carries a detached job through, and reads only its own copy; name one source"},
+	)); err != nil {
 		return Job{}, err
 	}
 	origin := r.spec.From[0].Routes[0]

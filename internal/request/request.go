@@ -19,7 +19,8 @@ import (
 
 // Request is a transfer as the user asked for it. The API's Options explains the fields.
 type Request struct {
-	From Source
+	From      Source
+	AnySource bool
 	// Either To and ToFile list the destinations, or Download is set.
 	To           []string
 	ToFile, Path string

@@ -93,7 +93,7 @@ func (r *call) resolve(ctx context.Context) (err error) {
 	if r.spec.Destinations, err = r.locate(ctx, r.places, writing); err != nil {
 		return err
 	}
-	if named == 1 && len(r.sources) > 1 && !r.spec.Target.Striped {
+	if named == 1 && len(r.sources) > 1 && !r.spec.Target.Striped && !r.AnySource {
 		r.pickSource(ctx)
 	}
 	r.spec.Shape.Ordered = slices.ContainsFunc(r.places, func(p place.Place) bool { return p.Options.Ordered })
@@ -114,8 +114,8 @@ func (s side) addHops(places []place.Place) (err error) {
 func (r *call) checkStripes() error {
 	striped := r.spec.Target.Striped
 	return refuse(
-		clash{len(r.spec.From) > 1 && r.downloads(), "that names several nodes; name one"},
-		clash{len(r.spec.From) > 1 && !striped, "the source names several nodes, which needs --striped"},
+		clash{len(r.spec.From) > 1 && r.downloads() && !r.AnySource, "that names several nodes; name one, or if they hold the same data add --any to get"},
+		clash{len(r.spec.From) > 1 && r.AutoRoute, "--route auto measures from one source; name one"},
 		clash{striped && max(len(r.spec.From), len(r.spec.Destinations)) > wire.MaxTrees, fmt.Sprintf("--striped takes at most %d nodes on each side", wire.MaxTrees)},
 		clash{striped && (r.Shape.Fanout != 0 || r.Shape.Trees != 0 || r.spec.Shape.Ordered), "--striped pairs sources with writers, so there are no trees to shape"},
 		clash{striped && r.AutoRoute, "--striped cannot be combined with --route auto; name hops with --via"},

@@ -27,6 +27,7 @@ there only if the exit code is 0.`,
 		RunE: func(cmd *cobra.Command, args []string) error { return runGet(cmd, &o, args[0], args[1]) },
 	}
 	o.addFlags(cmd)
+	cmd.Flags().BoolVar(&o.options.AnySource, "any", false, "REMOTE names several nodes with the same data; read from all of them at once")
 	return cmd
 }
 
