@@ -130,7 +130,7 @@ func (r *request) identifyClient() (err error) {
 
 func (r *request) welcome(reached wire.Reached) error {
 	r.welcomed = true
-	node := wire.Node{Name: r.host.Name, Instance: r.host.Instance, Labels: r.config.Labels, Fanout: r.policy.Fanout, Kernel: r.host.Kernel}
+	node := wire.Node{Name: r.host.Name, Instance: r.host.Instance, Labels: r.config.Labels, Fanout: r.policy.Fanout, Kernel: r.host.Kernel, Mesh: true}
 	if !r.policy.Forward {
 		node.Fanout = -1
 	}

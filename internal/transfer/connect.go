@@ -82,7 +82,7 @@ func (t *transfer) startLocal(m *member) {
 	near, far := transport.Pipe()
 	t.workers.Go(s.Run)
 	t.workers.Go(func() { s.Attach(far) })
-	m.node, m.patience = wire.Node{Name: t.host.Name, Instance: t.host.Instance, Kernel: t.host.Kernel}, basePatience
+	m.node, m.patience = wire.Node{Name: t.host.Name, Instance: t.host.Instance, Kernel: t.host.Kernel, Mesh: true}, basePatience
 	if !t.Offline {
 		m.holder = t.host.Endpoint.Credential().Identity().Holder()
 	}

@@ -180,3 +180,6 @@ func (t *transfer) observeLoads(now time.Time) {
 	// When most are short of processor time, rates show only whose turn it is.
 	t.stale = 2*short <= len(t.members) && t.planner.Observe(min(interval, 2*t.beat), loads)
 }
+
+// supply is what is known of how a member gets its blocks.
+type supply struct{ since time.Time }

@@ -2,7 +2,6 @@ package transfer
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -60,6 +59,7 @@ type member struct {
 	staged     *wire.Staged
 	seal       *wire.Seal
 	suspicion  suspicion
+	supply     supply
 	warned     bool // of its congestion control
 	stalled    stall
 	disk       diskWatch
@@ -132,27 +132,6 @@ func (t *transfer) enrol() {
 	}
 }
 
-const defaultFanout = 2
-
-func (t *transfer) chooseShape() tree.Shape {
-	shape := tree.Shape{Fanout: cmp.Or(t.Shape.Fanout, defaultFanout), Trees: t.Shape.Trees, Ordered: t.Shape.Ordered, Striped: t.Target.Striped}
-	if t.Local != nil {
-		offer, _ := t.Local.Describe()
-		shape.Stream = offer.Header.Stream
-	}
-	shape.Stream = shape.Stream || t.Source.Filler
-	switch {
-	case shape.Trees > 0:
-	case shape.Striped:
-		shape.Trees = stripeCount(len(t.sources), len(t.destinations))
-	case shape.Ordered:
-		shape.Trees = 1
-	default:
-		shape.Trees = max(1, min(shape.Fanout, len(t.destinations), wire.MaxTrees))
-	}
-	return shape
-}
-
 // open returns the order that starts the member's session.
 func (t *transfer) open(m *member) wire.Open {
 	open := wire.Open{Transfer: t.id, Self: wire.ID(m.id), Trees: t.shape.Trees, Tuning: t.Tuning, Beat: t.beat, Linger: t.Shape.Wait}
@@ -168,35 +147,4 @@ func (t *transfer) open(m *member) wire.Open {
 		open.Target = &spec
 	}
 	return open
-}
-
-// describe returns the member as the planner is to see it.
-func (t *transfer) describe(m *member) tree.Node {
-	node := tree.Node{Role: m.role, Site: m.node.Labels["site"], Rack: m.node.Labels["rack"], Shut: t.isShut(m),
-		Fanout: cmp.Or(m.Fanout, m.node.Fanout)}
-	if m.node.Fanout < 0 || m.node.Fanout > 0 && m.node.Fanout < node.Fanout {
-		node.Fanout = m.node.Fanout
-	}
-	if m.role == tree.Store && m.fault != nil {
-		node.Role = tree.Hop
-	}
-	for _, hop := range m.hops {
-		id := tree.None
-		if hop != nil {
-			id = hop.id
-		}
-		node.Hops = append(node.Hops, id)
-	}
-	node.Isolated = t.Isolated != nil && !m.local() && t.Isolated(m.Routes[0])
-	return node
-}
-
-// isShut also counts a loopback address, if other machines take part.
-func (t *transfer) isShut(m *member) bool {
-	return m.shut || m.local() || m.seen && m.reached.Addr == "" || isLoopback(m.reached.Addr) && t.spansMachines
-}
-
-func isLoopback(addr string) bool {
-	parsed, err := netip.ParseAddrPort(addr)
-	return err == nil && parsed.Addr().IsLoopback()
 }

@@ -60,3 +60,9 @@ func (t *transfer) checkStall(m *member, now time.Time) {
 		t.giveUp(m, wire.Faultf(wire.Unreachable, "it fell behind the stream, and no node that it can reach holds what it missed"))
 	}
 }
+
+func (t *transfer) noteIfBehind(m *member) {
+	if m.role == tree.Store && t.floor > m.status.Traffic.Mark && len(t.destinations) > 1 {
+		t.planner.Sideline(m.id, tree.Behind)
+	}
+}

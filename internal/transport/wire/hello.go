@@ -62,6 +62,8 @@ type Node struct {
 	// Fanout is its own choice of children for each tree; below zero, none.
 	Fanout int         `cbor:"4,keyasint,omitempty"`
 	Kernel tune.Kernel `cbor:"5,keyasint,omitzero"`
+	// Mesh says that it can have several suppliers, and sends News to those whom it supplies.
+	Mesh bool `cbor:"6,keyasint,omitempty"`
 }
 
 // Onward names the node that a hop is to reach. The hop resolves Host.
