@@ -43,9 +43,9 @@ linters:
           deny:
             - pkg: github.com/treecast/treecast/test
         state-machines:
-          files: ["**/internal/tree/**", "!$test"]
+          files: ["**/internal/{tree,flow/pick}/**", "!$test"]
           list-mode: strict
-          allow: [cmp, math$, slices, time]
+          allow: [cmp, math, slices, time, github.com/treecast/treecast/internal/transport/wire/spans]
         below-request:
           files: ["**/internal/{relay,transfer,overlay,nat,flow,dataset,transport,config,cred,text}/**", "!$test"]
           deny:

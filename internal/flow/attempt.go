@@ -128,7 +128,7 @@ func (a *attempt) prepare(conn *transport.Conn, index int) error {
 	a.conns = append(a.conns, conn)
 	a.connsMu.Unlock()
 	return conn.StartBulk(transport.Bulk{Sends: a.Sends, Dialled: a.Dials(),
-		Buffer: tuning.Buffer, Congestion: tuning.Congestion, Plain: tuning.NoEncrypt})
+		Buffer: tuning.Buffer, Congestion: tuning.Congestion, Shared: a.Supply != wire.Exact, Plain: tuning.NoEncrypt})
 }
 
 func (a *attempt) connections() []*transport.Conn {

@@ -3,7 +3,9 @@ package flow
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
+	"github.com/treecast/treecast/internal/flow/pick"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
@@ -22,15 +24,23 @@ type branch struct {
 	room            wake.Signal // a buffer may be had
 	toWrite         wake.Signal
 	toRecall        wake.Signal
+	toPick          wake.Signal // what is wanted or offered has changed
+	toHash          wake.Signal
 
 	mu sync.Mutex
 	// This node's own needs. A lacking block is in fetch, in recall (its hash
 	// may show that it is here already), or just being dealt with.
 	storing                      bool
 	owed, lacking, fetch, recall spans.Set
-	// held can be read from the source or staging; summed has a known hash.
-	held, summed spans.Set
-	unreported   int // bytes stored
+	recalling                    spans.Set // the block whose hash is being tried
+	// held can be read from the source, staging or an unchanged file. summed has a
+	// known hash, which for vouched came from the source by itself.
+	held, summed, vouched spans.Set
+	// unpassed was dealt to this node, and has gone to no child yet.
+	unpassed   spans.Set
+	forgers    []wire.ID
+	batching   bool // the writer is waiting for more blocks
+	unreported int  // bytes stored
 
 	window   map[int64]*buffer
 	inWindow spans.Set
@@ -38,20 +48,31 @@ type branch struct {
 	waiting  int // for a buffer
 	sums     map[int64]wire.Hash
 	inSums   spans.Set
-	record   [recordSize]byte // scratch for the ledger
+	scratch  [recordSize]byte // for the ledger
 
-	children []*child
-	parent   wake.Signal // wakes whoever asks the parent
+	children  []*child
+	listeners int // the children that get news
+	dealer    pick.Dealer
+	receivers []*receiver
+	picker    pick.Picker
+	// What was last found to be wanted of the parent alone.
+	manifestWish, sumsWish spans.Set
 }
 
 // child is what one child still wants.
 type child struct {
-	blocks, sums   spans.Set
-	onBlock, onSum wake.Signal
+	supply       wire.Supply
+	blocks, sums spans.Set
+	// needs and has are as in wire.Want.
+	needs, has             spans.Set
+	taker                  pick.Taker
+	sending                atomic.Int64 // blocks on their way to a socket
+	onBlock, onSum, onNews wake.Signal
 }
 
 func newBranch(f *Flow, tree int) *branch {
 	return &branch{flow: f, tree: tree, room: wake.NewSignal(), toWrite: wake.NewSignal(), toRecall: wake.NewSignal(),
+		toPick: wake.NewSignal(), toHash: wake.NewSignal(), picker: pick.Picker{BlockSize: f.Header.BlockSize, Self: int32(f.Open.Self)},
 		window: map[int64]*buffer{}, sums: map[int64]wire.Hash{}}
 }
 
@@ -72,123 +93,35 @@ func (b *branch) positions(blocks spans.Set) (set spans.Set) {
 	return set
 }
 
-// wishes returns what to ask of the parent: what this node lacks, and what its
+// wishes returns what to ask of the suppliers: what this node lacks, and what its
 // children want that it cannot give them and is not about to get.
 func (b *branch) wishes() (blocks, sums spans.Set) {
+	blocks = b.dealer.Undealt()
 	for _, c := range b.children {
 		blocks, sums = blocks.Union(c.blocks), sums.Union(c.sums)
 	}
 	later := spans.Of(b.position(b.flow.horizon.Load()), 2*wire.MaxPosition)
 	blocks = blocks.Minus(b.held).Minus(b.lacking).Union(b.fetch).Minus(b.inWindow).Minus(later)
-	sums = sums.Minus(b.summed).Minus(b.lacking).Union(b.recall).Minus(b.inSums).Minus(later)
+	sums = sums.Minus(b.vouched).Union(b.recall).Minus(b.inSums).Minus(later)
 	return blocks, sums.Lowest(int64(maxSums - len(b.sums)))
 }
 
-// wanted reports whether anyone has yet to take the block, and pinned whether
-// they could not get it again if it left the window.
-func (b *branch) wanted(position int64) (wanted, pinned bool) {
-	if b.fetch.Has(position) {
-		return true, true
-	}
-	for _, c := range b.children {
-		if c.blocks.Has(position) {
-			return true, !b.held.Has(position)
-		}
-	}
-	return false, false
-}
-
-// takeBuffer returns a buffer with one user, or nil if the window is full.
-func (b *branch) takeBuffer() (buf *buffer) {
-	f := b.flow
-	if b.buffers < guaranteed || b.buffers < f.window && f.Host.Budget.borrow(f.pool.cost) {
-		b.buffers++
-		buf = f.pool.get()
-	} else if buf = b.evict(); buf == nil {
-		return nil
-	}
-	buf.users, buf.position = 1, -1
-	buf.data, buf.packed = buf.data[:f.Header.BlockSize], buf.packed[:0]
-	return buf
-}
-
-func (b *branch) evict() *buffer {
-	for _, span := range b.inWindow {
-		for position := span.Lo; position < span.Hi; position++ {
-			buf := b.window[position]
-			if _, pinned := b.wanted(position); buf.users == 0 && !pinned {
-				b.leaveWindow(buf)
-				return buf
-			}
-		}
-	}
-	return nil
-}
-
-func (b *branch) leaveWindow(buf *buffer) {
-	delete(b.window, buf.position)
-	b.inWindow.Remove(buf.position, buf.position+1)
-}
-
-// publish puts a checked block in the window and wakes whoever wants it.
-func (b *branch) publish(buf *buffer) {
-	if b.window[buf.position] != nil {
-		return
-	}
-	b.window[buf.position] = buf
-	b.inWindow.Add(buf.position, buf.position+1)
-	if b.fetch.Has(buf.position) {
-		b.toWrite.Fire()
-	}
-	b.wakeChildren(buf.position)
-}
+// atHand returns the blocks that a child could be sent now.
+func (b *branch) atHand() spans.Set { return b.held.Union(b.inWindow) }
 
 func (b *branch) wakeChildren(position int64) {
+	undealt := b.dealer.Awaits(position)
 	for _, c := range b.children {
-		if c.blocks.Has(position) {
+		if c.supply == wire.Announced {
+			c.onNews.Fire()
+		}
+		if c.blocks.Has(position) || undealt && c.taker.Idle {
 			c.onBlock.Fire()
 		}
 		if c.sums.Has(position) {
 			c.onSum.Fire()
 		}
 	}
-}
-
-// release ends one use of a buffer.
-func (b *branch) release(buf *buffer) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	buf.users--
-	b.tidy(buf)
-}
-
-// tidy recycles the buffer if nothing needs it. A node that stores nothing
-// keeps spare blocks while there is room, for a child that starts late.
-func (b *branch) tidy(buf *buffer) {
-	if buf.users > 0 {
-		return
-	}
-	if b.window[buf.position] != buf {
-		b.recycle(buf)
-	} else if wanted, _ := b.wanted(buf.position); !wanted && (b.storing || b.flow.Source != nil) {
-		b.leaveWindow(buf)
-		b.recycle(buf)
-	}
-	b.offerRoom()
-}
-
-func (b *branch) offerRoom() {
-	if b.waiting > 0 {
-		b.room.Fire()
-	}
-}
-
-func (b *branch) recycle(buf *buffer) {
-	if b.buffers > guaranteed {
-		b.flow.Host.Budget.repay(b.flow.pool.cost)
-	}
-	b.buffers--
-	b.flow.pool.Put(buf)
 }
 
 // tidySum forgets a hash that nobody is waiting for.
@@ -199,7 +132,7 @@ func (b *branch) tidySum(position int64) {
 	}
 	delete(b.sums, position)
 	b.inSums.Remove(position, position+1)
-	b.parent.Fire()
+	b.toPick.Fire()
 }
 
 // reconsider follows any sweeping change in who wants or holds what.
@@ -213,8 +146,9 @@ func (b *branch) reconsider() {
 	for _, c := range b.children {
 		c.onBlock.Fire()
 		c.onSum.Fire()
+		c.onNews.Fire()
 	}
-	b.parent.Fire()
+	b.toPick.Fire()
 	b.toWrite.Fire()
 	b.toRecall.Fire()
 }
@@ -224,14 +158,4 @@ func (b *branch) offer(end int64) {
 	defer b.mu.Unlock()
 	b.held.Add(0, end)
 	b.reconsider()
-}
-
-// empty gives back the buffers once nothing uses the branch any more.
-func (b *branch) empty() {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, buf := range b.window {
-		b.leaveWindow(buf)
-		b.recycle(buf)
-	}
 }

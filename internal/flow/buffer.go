@@ -11,6 +11,7 @@ import (
 type buffer struct {
 	position int64
 	hash     wire.Hash
+	from     wire.ID // who supplied it
 	data     []byte
 	packed   []byte // empty unless the block travels compressed
 

@@ -26,6 +26,8 @@ type edge struct {
 	flow   *Flow
 	branch *branch
 	plan   uint64
+	// The plan's Extra and Takes, which may change; under the flow's lock and the branch's.
+	extra, takes bool
 
 	ctx      context.Context
 	cancel   context.CancelFunc
@@ -55,9 +57,31 @@ type arrival struct {
 }
 
 func newEdge(f *Flow, spec wire.Edge) *edge {
-	e := &edge{Edge: spec, flow: f, branch: f.branches[spec.Tree], plan: f.plan, arrivals: make(chan arrival)}
+	e := &edge{Edge: spec, flow: f, branch: f.branches[spec.Tree], plan: f.plan, extra: spec.Extra, takes: spec.Takes, arrivals: make(chan arrival)}
 	e.ctx, e.cancel = context.WithCancel(f.ctx)
 	return e
+}
+
+// adopt reports whether the edge serves for the next plan's too. One that is made
+// anew on a busy link is slow to get its share, so changes of role keep it.
+func (e *edge) adopt(spec wire.Edge) bool {
+	extra, takes := spec.Extra, spec.Takes
+	if spec.Extra, spec.Takes = e.Extra, e.Takes; spec != e.Edge {
+		return false
+	}
+	b := e.branch
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !e.Sends && e.extra && !extra {
+		e.flow.Host.Repairs.Add(1)
+	}
+	e.extra, e.takes = extra, takes
+	for _, r := range b.receivers {
+		r.supplier.Parent = !r.extra
+		r.changed.Fire()
+	}
+	b.toPick.Fire()
+	return true
 }
 
 func (e *edge) run() {

@@ -3,17 +3,18 @@
 //
 // A block's whole way, for each tree:
 //
-//	parent ── receive.go ──┐               ┌── send.go ── children
-//	  read, check the hash │               │     each takes what it asked for
-//	                       ├── branch.go ──┤
-//	source or ── load.go ──┘  the window   └── keep.go ── staging
-//	staging   read, hash                         takes what this node lacks
+//	suppliers ── receive.go ──┐               ┌── send.go ── children
+//	     read, check the hash │               │     each takes what it asked for
+//	                          ├── window.go ──┤
+//	source or ───── load.go ──┘  the window   └── keep.go ── staging
+//	staging      read, hash                         takes what this node lacks
 //
 // Each arrow is a goroutine, and the window between them is bounded. A block
 // leaves the window when nobody wants it, or to make room if staging can serve
-// it again. What is wanted and not at hand is asked of the parent; that one
-// rule yields forwarding, repair, resume and updates. edge.go keeps the
-// connections up.
+// it again. What is wanted and not at hand is asked of a supplier (ask.go); that
+// one rule yields forwarding, repair, resume and updates. Where a node has
+// several, they announce what they have (announce.go), and package pick chooses
+// among them. edge.go keeps the connections up.
 package flow
 
 import (
@@ -50,6 +51,8 @@ type Host struct {
 	HeadAddr func(wire.Token) (string, bool)
 
 	Received, Forwarded, Stored, Repairs atomic.Int64
+	// Signalled counts the bytes of news and requests sent.
+	Signalled atomic.Int64
 }
 
 // Config describes one node's part in one transfer.
@@ -61,6 +64,9 @@ type Config struct {
 	Source source.Source
 	// MayServe, if set, vets the address of each child.
 	MayServe func(netip.Addr) error
+	// Private keeps the node from supplying files that it held already, which
+	// the client has no right to read.
+	Private bool
 	// Changed is called when the client should hear of the flow without delay. It must not block.
 	Changed func()
 	// Failed is told when a source can no longer serve, for it has no parent to ask.
@@ -78,9 +84,12 @@ type Flow struct {
 	sums     *ledger.Ledger
 	limiter  *rate.Limiter
 	began    time.Time
+	uplink   uplink
+	pace     pace
 
 	received, forwarded atomic.Int64
 	patience            atomic.Int64
+	shared              atomic.Bool // it has supplied a block of an unchanged file
 	// horizon is the first block that is not asked for yet.
 	horizon atomic.Int64
 	// progress fires when a tree is complete, or the trees to store change.
@@ -107,7 +116,7 @@ const (
 	// windowBytes is the most that one transfer holds in blocks. Bytes in flight
 	// on a long link wait in the kernel, not here.
 	windowBytes = 24 << 20
-	maxWindow   = 128
+	maxWindow   = 256
 	// guaranteed buffers for each tree are reserved, so that no transfer ever
 	// waits on another for memory.
 	guaranteed = 2
@@ -122,7 +131,7 @@ func New(config Config) (*Flow, error) {
 		sums:     ledger.New(recordSize),
 		progress: wake.NewSignal(), replanned: make(chan struct{}), edges: map[edgeKey]*edge{}, began: time.Now(),
 	}
-	f.window = min(maxWindow, max(guaranteed, int(windowBytes/f.pool.cost)/trees))
+	f.window = max(guaranteed, min(maxWindow, int(windowBytes/f.pool.cost))/trees)
 	f.reserved = int64(trees) * (guaranteed + 1) * f.pool.cost // one more is scratch
 	if config.Open.Target != nil {
 		f.reserved += header.ManifestMemory
@@ -135,9 +144,17 @@ func New(config Config) (*Flow, error) {
 	if limit := config.Open.Tuning.Limit; limit > 0 {
 		f.limiter = rate.NewLimiter(rate.Limit(limit), max(header.BlockSize, int(limit/100)))
 	}
+	f.uplink.limiter = rate.NewLimiter(rate.Inf, header.BlockSize)
 	f.ctx, f.cancel = context.WithCancel(context.Background())
 	for tree := range trees {
 		f.branches = append(f.branches, newBranch(f, tree))
+	}
+	for _, b := range f.branches {
+		if config.Source == nil {
+			f.workers.Go(b.pickSuppliers)
+		} else {
+			f.workers.Go(b.hashAhead)
+		}
 	}
 	if config.Source != nil {
 		_, f.manifest = config.Source.Describe()
@@ -172,10 +189,10 @@ func (f *Flow) Assign(plan wire.Assignment) error {
 		if spec.Tree < 0 || spec.Tree >= len(f.branches) {
 			return wire.Faultf(wire.Protocol, "the plan names tree %d of %d", spec.Tree, len(f.branches))
 		}
-		if !spec.Sends {
-			if fed&(1<<spec.Tree) != 0 || f.Source != nil {
-				return wire.Faultf(wire.Protocol, "the plan gives this node a parent too many")
-			}
+		if !spec.Sends && (f.Source != nil || !spec.Extra && fed&(1<<spec.Tree) != 0) {
+			return wire.Faultf(wire.Protocol, "the plan gives this node a parent too many")
+		}
+		if !spec.Sends && !spec.Extra {
 			fed |= 1 << spec.Tree
 		}
 		planned[edgeKey{spec.Tree, spec.Peer, spec.Sends}] = spec
@@ -189,12 +206,13 @@ func (f *Flow) Assign(plan wire.Assignment) error {
 	f.plan, f.stores = plan.Plan, cmp.Or(plan.Stores, f.stores)
 	f.patience.Store(int64(min(max(plan.Patience, minPatience), maxPatience)))
 	for key, e := range f.edges {
-		if planned[key] != e.Edge {
-			e.cancel()
-			delete(f.edges, key)
-			if !e.Sends && fed&(1<<e.Tree) != 0 {
-				f.Host.Repairs.Add(1)
-			}
+		if e.adopt(planned[key]) {
+			continue
+		}
+		e.cancel()
+		delete(f.edges, key)
+		if !e.Sends && !e.extra && fed&(1<<e.Tree) != 0 {
+			f.Host.Repairs.Add(1)
 		}
 	}
 	for key, spec := range planned {
@@ -204,6 +222,7 @@ func (f *Flow) Assign(plan wire.Assignment) error {
 			f.workers.Go(e.run)
 		}
 	}
+	f.expect(plan.Edges)
 	f.arrange()
 	close(f.replanned)
 	f.replanned = make(chan struct{})
@@ -217,12 +236,15 @@ func (f *Flow) Offer(blocks int64) {
 	}
 }
 
+// now is the clock that package pick is given.
+func (f *Flow) now() time.Duration { return time.Since(f.began) }
+
 // Moved returns the bytes received and forwarded so far.
 func (f *Flow) Moved() int64 { return f.received.Load() + f.forwarded.Load() }
 
 // Traffic returns the flow's measurements.
 func (f *Flow) Traffic() wire.Traffic {
-	t := wire.Traffic{Elapsed: time.Since(f.began), Received: f.received.Load(), Forwarded: f.forwarded.Load()}
+	t := wire.Traffic{Elapsed: time.Since(f.began), Received: f.received.Load(), Forwarded: f.forwarded.Load(), Shared: f.shared.Load()}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	t.Plan = f.plan
@@ -235,6 +257,7 @@ func (f *Flow) Traffic() wire.Traffic {
 	for _, b := range f.branches {
 		t.Disk, t.Computing = max(t.Disk, b.disk.read()), max(t.Computing, b.computing.read())
 		b.mu.Lock()
+		t.Forgers = append(t.Forgers, b.forgers...)
 		if lacking := b.lacking.Minus(spans.Of(0, f.first)); len(lacking) > 0 {
 			t.Lacking += lacking.Count()
 			t.Mark = min(t.Mark, b.block(lacking[0].Lo))

@@ -3,8 +3,10 @@ package flow
 import (
 	"context"
 	"sync"
+	"time"
 
 	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 const reportEvery = 4 << 20
@@ -39,12 +41,12 @@ func (b *branch) writeBlocks(ctx context.Context) error {
 		}
 		b.mu.Unlock()
 		if !ok {
-			_ = b.toWrite.Wait(ctx)
+			b.awaitBatch(ctx)
 			continue
 		}
 		err := b.write(buf)
 		if err == nil {
-			err = b.kept(position, buf.hash, len(buf.data))
+			err = b.kept(position, record{buf.hash, len(buf.data), buf.from})
 		}
 		b.release(buf)
 		if err != nil {
@@ -52,6 +54,36 @@ func (b *branch) writeBlocks(ctx context.Context) error {
 		}
 	}
 	return ctx.Err()
+}
+
+// awaitBatch waits for a block, and then briefly for more. Each wake-up of the
+// writer costs about as much as writing a small block.
+func (b *branch) awaitBatch(ctx context.Context) {
+	if b.toWrite.Wait(ctx) != nil {
+		return
+	}
+	b.mu.Lock()
+	b.batching = !b.batchIsDue()
+	wait := b.batching
+	b.mu.Unlock()
+	if wait {
+		select {
+		case <-b.toWrite:
+		case <-time.After(batchTime):
+		case <-ctx.Done():
+		}
+		b.mu.Lock()
+		b.batching = false
+		b.mu.Unlock()
+	}
+}
+
+const batchTime, batchBytes = 50 * time.Millisecond, 512 << 10
+
+// batchIsDue holds when enough waits, or all that is needed, or the window is tight.
+func (b *branch) batchIsDue() bool {
+	waiting := b.fetch.CountShared(b.inWindow)
+	return waiting*int64(b.flow.Header.BlockSize) >= batchBytes || int64(len(b.fetch)) <= waiting && b.fetch.Count() == waiting || b.waiting > 0 || 4*waiting >= int64(b.flow.window)
 }
 
 func (b *branch) write(buf *buffer) error {
@@ -74,17 +106,18 @@ func (b *branch) write(buf *buffer) error {
 }
 
 // kept records that the stage holds a block, which children may now be given.
-func (b *branch) kept(position int64, hash wire.Hash, length int) error {
+func (b *branch) kept(position int64, r record) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if err := b.note(position, hash, length); err != nil {
+	if err := b.note(position, r); err != nil {
 		return err
 	}
 	b.held.Add(position, position+1)
 	b.lacking.Remove(position, position+1)
+	b.recalling.Remove(position, position+1)
 	b.wakeChildren(position)
 	// A stream's source moves on only as the client hears what has been stored.
-	if b.unreported += length; b.flow.Header.Stream && b.unreported*len(b.flow.branches) >= reportEvery {
+	if b.unreported += r.length; b.flow.Header.Stream && b.unreported*len(b.flow.branches) >= reportEvery {
 		b.unreported = 0
 		b.flow.Changed()
 	}
@@ -105,6 +138,8 @@ func (b *branch) recallBlocks(ctx context.Context) error {
 		if ok {
 			hash = b.sums[position]
 			b.recall.Remove(position, position+1)
+			b.recalling = spans.Of(position, position+1)
+			b.blameIfForged(position, hash)
 			b.tidySum(position)
 		}
 		b.mu.Unlock()
@@ -117,7 +152,7 @@ func (b *branch) recallBlocks(ctx context.Context) error {
 		length, err := b.flow.currentStage().RecallBlock(b.block(position), scratch.data[:b.flow.Header.BlockSize], matches)
 		b.flow.pool.Put(scratch)
 		if err == nil && length > 0 {
-			err = b.kept(position, hash, length)
+			err = b.kept(position, record{hash, length, b.flow.Open.Self})
 		} else if err == nil {
 			b.mustFetch(position)
 		}
@@ -131,9 +166,10 @@ func (b *branch) recallBlocks(ctx context.Context) error {
 func (b *branch) mustFetch(position int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	b.recalling = nil
 	if b.lacking.Has(position) {
 		b.fetch.Add(position, position+1)
-		b.parent.Fire()
+		b.toPick.Fire()
 		b.toWrite.Fire()
 	}
 }

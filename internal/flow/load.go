@@ -12,33 +12,7 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-// A block's record in the ledger is its hash, then its length.
-const recordSize = len(wire.Hash{}) + 4
-
 var errAltered = errors.New("the stored block no longer matches its hash")
-
-func (b *branch) recordNumber(position int64) int64 {
-	return position*int64(len(b.flow.branches)) + int64(b.tree)
-}
-
-// note records a block's hash. The caller holds the branch's lock.
-func (b *branch) note(position int64, hash wire.Hash, length int) error {
-	copy(b.record[:], hash[:])
-	binary.BigEndian.PutUint32(b.record[len(hash):], uint32(length))
-	if err := b.flow.sums.Put(b.recordNumber(position), b.record[:]); err != nil {
-		return err
-	}
-	b.summed.Add(position, position+1)
-	return nil
-}
-
-// noted returns what note recorded, if anything. The caller holds the lock.
-func (b *branch) noted(position int64) (hash wire.Hash, length int, ok bool) {
-	if !b.summed.Has(position) || b.flow.sums.Get(b.recordNumber(position), b.record[:]) != nil {
-		return hash, 0, false
-	}
-	return wire.Hash(b.record[:]), int(binary.BigEndian.Uint32(b.record[len(hash):])), true
-}
 
 // load fills buf with a held block: the manifest's, the source's or staging's.
 func (b *branch) load(buf *buffer, position int64, compress bool) (err error) {
@@ -79,10 +53,10 @@ func (b *branch) loadFromSource(buf *buffer) error {
 	buf.hash = b.timedHash(buf.data)
 
 	b.mu.Lock()
-	if before, _, ok := b.noted(buf.position); ok && before != buf.hash {
+	if before, ok := b.noted(buf.position); ok && before.hash != buf.hash {
 		source.Changed(block)
 	}
-	err = b.note(buf.position, buf.hash, length)
+	err = b.note(buf.position, record{buf.hash, length, b.flow.Open.Self})
 	b.mu.Unlock()
 	if err != nil {
 		b.flow.Failed(err)
@@ -92,18 +66,36 @@ func (b *branch) loadFromSource(buf *buffer) error {
 
 func (b *branch) loadFromStaging(buf *buffer) error {
 	b.mu.Lock()
-	hash, length, ok := b.noted(buf.position)
+	kept, ok := b.noted(buf.position)
+	owed := b.owed.Has(buf.position)
 	b.mu.Unlock()
-	if !ok {
+	switch {
+	case !ok && owed:
 		return errAltered
+	case !ok:
+		return b.loadUnchanged(buf)
 	}
-	buf.data, buf.hash = buf.data[:length], hash
+	buf.data, buf.hash = buf.data[:kept.length], kept.hash
 	// The child hashes it in any case, so a cheaper check will do here.
 	vouched, err := b.flow.currentStage().ReadBlock(b.block(buf.position), buf.data)
-	if err == nil && !vouched && b.timedHash(buf.data) != hash {
+	if err == nil && !vouched && b.timedHash(buf.data) != kept.hash {
 		return errAltered
 	}
 	return err
+}
+
+// loadUnchanged reads a block of files that only looked like the source's. The
+// digest of whoever receives it will tell.
+func (b *branch) loadUnchanged(buf *buffer) error {
+	f, block := b.flow, b.block(buf.position)
+	size := int64(f.Header.BlockSize)
+	buf.data = buf.data[:min(size, f.Header.Size-block*size)]
+	if _, err := f.currentStage().ReadBlock(block, buf.data); err != nil {
+		return err
+	}
+	buf.hash = b.timedHash(buf.data)
+	f.shared.Store(true)
+	return nil
 }
 
 func (b *branch) timedHash(data []byte) wire.Hash {
@@ -115,14 +107,14 @@ func (b *branch) timedHash(data []byte) wire.Hash {
 // hash returns a block's hash. A source reads the block if nobody has yet.
 func (b *branch) hash(position int64) (wire.Hash, error) {
 	b.mu.Lock()
-	hash, _, ok := b.noted(position)
+	kept, ok := b.noted(position)
 	held := b.held.Has(position)
 	b.mu.Unlock()
 	if ok {
-		return hash, nil
+		return kept.hash, nil
 	}
 	if !held {
-		return hash, wire.Faultf(wire.Protocol, "there is no hash for block %d", b.block(position))
+		return wire.Hash{}, wire.Faultf(wire.Protocol, "there is no hash for block %d", b.block(position))
 	}
 	buf := b.flow.pool.get()
 	defer b.flow.pool.Put(buf)

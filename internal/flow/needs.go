@@ -86,6 +86,9 @@ func (f *Flow) arrange() {
 			if inherited {
 				b.fetch, b.recall = nil, slices.Clone(b.owed)
 			}
+			if !f.Private && !f.Open.Target.Striped && !f.Header.Stream {
+				b.held = b.held.Union(b.positions(dataset).Minus(b.owed))
+			}
 		}
 		b.reconsider()
 		b.mu.Unlock()
@@ -180,7 +183,7 @@ func (f *Flow) Doubt(tree int) {
 	b := f.branches[tree]
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.held, b.summed = b.held.Minus(b.owed), b.summed.Minus(b.owed)
+	b.held, b.vouched = b.held.Minus(b.owed), b.vouched.Minus(b.owed)
 	b.lacking, b.recall = slices.Clone(b.owed), slices.Clone(b.owed)
 	for position, buf := range b.window {
 		if b.owed.Has(position) { // or a forged block would be taken from there again

@@ -1,18 +1,22 @@
 package flow
 
 import (
-	"slices"
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-// maxWantSpans bounds how scattered a child's wishes may be.
-const maxWantSpans = wire.MaxElements
+const (
+	// maxSpans bounds how scattered a peer's wishes or offers may be.
+	maxSpans = wire.MaxElements
+	// turnEvery is how often an edge looks whether it is its turn to be dealt a block.
+	turnEvery = 15 * time.Millisecond
+)
 
-// sender is a parent's end of an edge, for one attempt. One goroutine picks the
+// sender is a supplier's end of an edge, for one attempt. One goroutine picks the
 // blocks; whichever stream is free takes the next.
 type sender struct {
 	*attempt
@@ -21,49 +25,20 @@ type sender struct {
 }
 
 func (s *sender) start(first *transport.Conn) {
-	s.child = child{onBlock: wake.NewSignal(), onSum: wake.NewSignal()}
+	s.child = child{supply: s.Supply, onBlock: wake.NewSignal(), onSum: wake.NewSignal(), onNews: wake.NewSignal()}
+	s.join()
 	s.ready = make(chan *buffer)
 	tuner := newTuner(s.attempt, first)
-	s.group.Go(func() error { return s.listen(first) })
+	s.group.Go(func() error {
+		defer s.leave()
+		return s.listen(first)
+	})
+	if s.Supply != wire.Exact {
+		s.group.Go(func() error { return s.sendNews(first) })
+	}
 	s.group.Go(s.pickBlocks)
 	s.group.Go(func() error { return s.sendSums(first) })
 	s.group.Go(tuner.run)
-}
-
-// listen follows the child's wishes for as long as the attempt lasts.
-func (s *sender) listen(conn *transport.Conn) error {
-	b, c := s.branch, &s.child
-	b.mu.Lock()
-	b.children = append(b.children, c)
-	b.mu.Unlock()
-	defer func() {
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		b.children = slices.DeleteFunc(b.children, func(other *child) bool { return other == c })
-		c.blocks, c.sums = nil, nil
-		b.reconsider()
-	}()
-	for {
-		want, err := wire.Read[wire.Want](conn, wire.MaxMessage)
-		if err != nil {
-			return err
-		}
-		if err := want.Check(); err != nil {
-			return err
-		}
-		if len(want.Blocks)+len(want.Sums)+len(want.NoBlocks)+len(want.NoSums) == 0 {
-			continue
-		}
-		b.mu.Lock()
-		c.blocks = c.blocks.Minus(want.NoBlocks).Union(want.Blocks)
-		c.sums = c.sums.Minus(want.NoSums).Union(want.Sums)
-		scattered := len(c.blocks) > maxWantSpans || len(c.sums) > maxSums
-		b.reconsider()
-		b.mu.Unlock()
-		if scattered {
-			return wire.Faultf(wire.Limit, "the child asks for more than %d separate ranges", maxWantSpans)
-		}
-	}
 }
 
 func (s *sender) pickBlocks() error {
@@ -72,11 +47,9 @@ func (s *sender) pickBlocks() error {
 		if err != nil {
 			return err
 		}
-		if limiter := s.flow.limiter; limiter != nil {
-			_, payload := buf.payload()
-			err = limiter.WaitN(s.ctx, len(payload))
-		}
-		if err == nil {
+		s.child.sending.Add(1)
+		_, payload := buf.payload()
+		if err = s.flow.awaitTurn(s.ctx, len(payload)); err == nil {
 			s.held.start()
 			select {
 			case s.ready <- buf:
@@ -92,66 +65,111 @@ func (s *sender) pickBlocks() error {
 	}
 }
 
-// nextBlock returns the lowest block that the child wants and this node has. If
-// that is on disk and the window is full, a later one from the window goes
-// first, since only sending those makes room.
+// nextBlock returns a block that the child has asked for, or else one to deal.
 func (s *sender) nextBlock() (*buffer, error) {
 	b, c := s.branch, &s.child
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	defer b.offerRoom() // in case the signal was meant for another
 	for s.ctx.Err() == nil {
-		near, inWindow := c.blocks.FirstShared(b.inWindow)
-		far, onDisk := c.blocks.FirstShared(b.held)
-		var room wake.Signal
-		if onDisk && (!inWindow || far < near) {
-			if buf := b.takeBuffer(); buf != nil {
-				if s.loadForChild(buf, far) {
-					return buf, nil
-				}
-				continue
+		// What no other node has yet goes first.
+		var buf *buffer
+		var full bool
+		if position, ok := c.blocks.FirstShared(b.unpassed); ok {
+			buf, full = s.take(spans.Set{{Lo: position, Hi: position + 1}})
+		}
+		if buf == nil {
+			buf, full = s.take(c.blocks)
+		}
+		var turn <-chan time.Time
+		if buf == nil && !full && c.supply == wire.Dealer {
+			choices, later := b.dealer.Choices(&c.taker, s.flow.now())
+			if buf, full = s.take(choices); later {
+				turn = time.After(turnEvery)
 			}
-			room = b.room
 		}
-		if inWindow {
-			c.blocks.Remove(near, near+1)
-			b.window[near].users++
-			return b.window[near], nil
-		}
-
-		if room != nil {
-			b.waiting++
-		}
-		b.mu.Unlock()
-		select {
-		case <-c.onBlock:
-		case <-room:
-		case <-s.ctx.Done():
-		}
-		b.mu.Lock()
-		if room != nil {
-			b.waiting--
+		switch {
+		case buf == nil:
+			s.awaitWork(full, turn)
+		case b.window[buf.position] == buf || s.load(buf):
+			return buf, nil
 		}
 	}
 	return nil, s.ctx.Err()
 }
 
-// loadForChild lets go of the branch's lock while it reads. A block that can no
-// longer be read is asked of the parent, like any other that is not held.
-func (s *sender) loadForChild(buf *buffer, position int64) bool {
-	b := s.branch
+// take claims the lowest of the blocks that this node has. If that is on disk it
+// returns a buffer to load it into; but if the window is full, a later block from
+// the window goes first, since only sending those makes room.
+func (s *sender) take(blocks spans.Set) (buf *buffer, full bool) {
+	b, c := s.branch, &s.child
+	near, inWindow := blocks.FirstShared(b.inWindow)
+	if far, onDisk := blocks.FirstShared(b.held); onDisk && (!inWindow || far < near) {
+		if buf = b.takeBuffer(); buf != nil {
+			buf.position = far
+		}
+		full = buf == nil
+	}
+	if buf == nil && inWindow {
+		buf = b.window[near]
+		buf.users++
+	}
+	if buf == nil {
+		return nil, full
+	}
+	c.blocks.Remove(buf.position, buf.position+1)
+	if b.unpassed.Has(buf.position) {
+		b.unpassed.Remove(buf.position, buf.position+1)
+		b.toPick.Fire() // which tells the dealer
+	}
+	if c.supply == wire.Dealer && b.dealer.Send(&c.taker, buf.position, s.flow.now()) {
+		b.announce()
+	}
+	return buf, false
+}
+
+// awaitWork lets go of the branch's lock until there may be something to send.
+func (s *sender) awaitWork(needsRoom bool, turn <-chan time.Time) {
+	b, c := s.branch, &s.child
+	var room wake.Signal
+	if needsRoom {
+		room = b.room
+		b.waiting++
+	}
+	c.taker.Idle = true
+	b.mu.Unlock()
+	select {
+	case <-c.onBlock:
+	case <-room:
+	case <-turn:
+	case <-s.ctx.Done():
+	}
+	b.mu.Lock()
+	c.taker.Idle = false
+	if needsRoom {
+		b.waiting--
+	}
+}
+
+// load lets go of the branch's lock while it reads. A block that can no longer
+// be read is asked of a supplier, like any other that is not held.
+func (s *sender) load(buf *buffer) bool {
+	b, position := s.branch, buf.position
 	b.mu.Unlock()
 	err := b.load(buf, position, s.flow.Open.Tuning.Compress)
 	b.mu.Lock()
 	if err != nil {
+		s.child.blocks.Add(position, position+1)
 		b.held.Remove(position, position+1)
-		b.parent.Fire()
+		b.toPick.Fire()
+		b.announce()
 		buf.users--
 		b.tidy(buf)
 		return false
 	}
-	s.child.blocks.Remove(position, position+1)
-	b.publish(buf)
+	if b.held.Has(position) { // it may have come into doubt meanwhile
+		b.publish(buf)
+	}
 	return true
 }
 
@@ -188,6 +206,7 @@ func (s *sender) stream(conn *transport.Conn, index int) error {
 		// First, so that no child ever reports more than its parent has counted.
 		s.count(frame, &s.flow.forwarded, &s.flow.Host.Forwarded)
 		err := conn.WriteParts(frame.Append(head), payload)
+		s.child.sending.Add(-1)
 		s.branch.release(buf)
 		if err != nil {
 			return err

@@ -43,10 +43,12 @@ func (s *sender) nextSum() (wire.Frame, bool) {
 			b.tidySum(position)
 			return frame, true
 		}
-		if position, ok = c.sums.FirstShared(b.summed); !ok {
-			if position, ok = c.sums.FirstShared(b.held); !ok {
-				return wire.Frame{}, false
-			}
+		// A hash that came with its block may be forged, so the parent is asked instead.
+		if position, ok = c.sums.FirstShared(b.vouched); !ok && s.flow.Source != nil {
+			position, ok = c.sums.FirstShared(b.held)
+		}
+		if !ok {
+			return wire.Frame{}, false
 		}
 		b.mu.Unlock()
 		hash, err := b.hash(position)
@@ -56,8 +58,8 @@ func (s *sender) nextSum() (wire.Frame, bool) {
 			return wire.Frame{Kind: wire.Sum, Number: position, Hash: hash}, true
 		}
 		b.held.Remove(position, position+1)
-		b.summed.Remove(position, position+1)
-		b.parent.Fire()
+		b.vouched.Remove(position, position+1)
+		b.toPick.Fire()
 	}
 }
 
@@ -69,9 +71,31 @@ func (r *receiver) takeSum(frame wire.Frame) {
 		return
 	}
 	r.sums.Remove(position, position+1)
+	b.sumsWish.Remove(position, position+1)
 	b.sums[position] = frame.Hash
 	b.inSums.Add(position, position+1)
 	b.toRecall.Fire()
 	b.wakeChildren(position)
 	b.tidySum(position)
+}
+
+// hashAhead has a source hash the blocks that its children get elsewhere while
+// those travel, so that the digest does not have to wait for them all.
+func (b *branch) hashAhead() {
+	for b.toHash.Wait(b.flow.ctx) == nil {
+		b.mu.Lock()
+		elsewhere := b.dealer.Reserve()
+		for _, c := range b.children {
+			if c.supply == wire.Announced {
+				elsewhere = elsewhere.Union(c.needs)
+			}
+		}
+		elsewhere = elsewhere.Intersect(b.held).Minus(b.summed)
+		b.mu.Unlock()
+		for position := range elsewhere.All() {
+			if _, err := b.hash(position); err != nil || b.flow.ctx.Err() != nil {
+				break
+			}
+		}
+	}
 }

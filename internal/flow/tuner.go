@@ -7,6 +7,7 @@ import (
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/tune"
 	"github.com/treecast/treecast/internal/transport/wake"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 const (
@@ -29,7 +30,10 @@ func newTuner(a *attempt, first *transport.Conn) *tuner {
 	t := &tuner{attempt: a}
 	streams := tuning.Streams
 	if streams == 0 {
-		streams = firstGuess(a.flow, a.Name, first.Stats().RTT)
+		streams = 1 // where several suppliers share the work
+		if a.Supply == wire.Exact {
+			streams = firstGuess(a.flow, a.Name, first.Stats().RTT)
+		}
 		t.controller = tune.NewController(streams)
 	}
 	a.wantStreams(streams)
@@ -76,8 +80,9 @@ func (t *tuner) run() error {
 	}
 	path := t.first.Stats()
 	defer func() {
-		streams, rate := t.controller.Best()
-		t.flow.Host.Links.Remember(t.flow.Host.Name, t.Name, tune.Link{Streams: streams, Rate: rate, RTT: path.RTT})
+		if streams, rate := t.controller.Best(); t.Supply == wire.Exact { // or the rate is only a share of the link's
+			t.flow.Host.Links.Remember(t.flow.Host.Name, t.Name, tune.Link{Streams: streams, Rate: rate, RTT: path.RTT})
+		}
 	}()
 	// After a change, new streams must connect and find their pace.
 	for settling := 2; t.ctx.Err() == nil; settling-- {

@@ -72,32 +72,78 @@ func (t *transfer) bottleneck() Bottleneck {
 	}
 
 	rate := units.Rate(float64(last.final.Received) / max(last.verifyingAt, time.Millisecond).Seconds())
-	if t.planner.Slowness(last.id) == tree.SlowDownlink {
+	if t.endedLate(last) && t.planner.Slowness(last.id) != tree.SlowDisk {
 		return named("link", last, "the link into %s, at "+rate)
 	}
 	parent, child, held := t.busiestEdge(last)
 	switch {
 	case held > mostly/2:
 		return Bottleneck{Kind: "link", Node: child.label, Detail: fmt.Sprintf("the link from %s to %s; data arrived at %s", parent.label, child.label, rate)}
+	case len(t.plan.Supplies[0][last.id]) > 1 && t.busiestShare(last).Kind != "":
+		b := t.busiestShare(last)
+		b.Detail += "; data arrived at " + rate
+		return b
 	case t.shape.Stream:
 		return named("source_disk", source, "whatever feeds the stream, at %s")
 	}
 	return Bottleneck{}
 }
 
-// busiestEdge returns, of the edges that lead to m, the one whose blocks most
+// busiestEdge returns, of the exact edges that lead to m, the one whose blocks most
 // often had to wait for the network, as opposed to waiting for the child.
 func (t *transfer) busiestEdge(m *member) (parent, child *member, held float64) {
 	for k, parents := range t.plan.Parents {
 		for to := m; parents[to.id] != tree.None; to = t.members[parents[to.id]] {
 			from := t.members[parents[to.id]]
 			waited := from.heldOn(edgeKey{k, wire.ID(to.id), true}) - to.heldOn(edgeKey{k, wire.ID(from.id), false})
-			if part := waited.Seconds() / m.took.Seconds(); part > held {
+			if part := waited.Seconds() / m.took.Seconds(); part > held && len(t.plan.Supplies[k][to.id]) == 1 {
 				parent, child, held = from, to, part
 			}
 		}
 	}
 	return parent, child, held
+}
+
+// busiestShare names the links that limited a node with several suppliers: its
+// feeder's uplink if blocks waited there and that sent each about once, or else
+// those of its neighbours.
+func (t *transfer) busiestShare(m *member) Bottleneck {
+	feeder := t.members[t.plan.Feeders[m.id]]
+	if feeder.backlog(m.took) > mostly/2 && float64(feeder.status.Traffic.Forwarded) < 1.3*float64(m.final.Received) {
+		return Bottleneck{Kind: "link", Node: feeder.label, Detail: "the link out of " + feeder.label}
+	}
+	for _, supply := range t.plan.Supplies[0][m.id] {
+		if t.members[supply.From].heldOn(edgeKey{0, wire.ID(m.id), true}).Seconds() > mostly/2*m.took.Seconds() {
+			return Bottleneck{Kind: "link", Node: m.label, Detail: "the links from its suppliers to " + m.label}
+		}
+	}
+	return Bottleneck{}
+}
+
+// backlog returns the share of the time for which blocks waited for the member's busiest edge.
+func (m *member) backlog(of time.Duration) (most float64) {
+	for key := range m.edges {
+		if key.sends {
+			most = max(most, m.heldOn(key).Seconds()/of.Seconds())
+		}
+	}
+	return most
+}
+
+// endedLate reports whether the member fell behind, and finished well after most others.
+func (t *transfer) endedLate(m *member) bool {
+	if why := t.planner.Slowness(m.id); why == tree.NotSlow || why == tree.Behind || !m.done {
+		return false
+	}
+	earlier, others := 0, 0
+	for _, other := range t.destinations {
+		if other != m && other.done && other.final.Received > 0 {
+			if others++; float64(other.took)*1.15 < float64(m.took) {
+				earlier++
+			}
+		}
+	}
+	return 2*earlier >= max(others, 1)
 }
 
 func (m *member) heldOn(key edgeKey) time.Duration {

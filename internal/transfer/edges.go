@@ -10,7 +10,7 @@ import (
 
 const (
 	// loadWindow is the time over which an edge's rate is taken.
-	loadWindow = 350 * time.Millisecond
+	loadWindow = 550 * time.Millisecond
 	// damagedLimit is how many bad blocks a relay may send one child.
 	damagedLimit = 3
 	// minCutOff is the least time that a node which is up is given to get a
@@ -28,7 +28,6 @@ type edgeKey struct {
 
 // edgeHistory is one end's recent reports on an edge, oldest first.
 type edgeHistory struct {
-	upSince time.Duration
 	samples []edgeSample
 }
 
@@ -49,6 +48,7 @@ func (h *edgeHistory) load() (rate, held float64) {
 
 // onEdges learns from a member's reports on its edges.
 func (t *transfer) onEdges(m *member, traffic *wire.Traffic) {
+	t.onForgers(m, traffic.Forgers)
 	if traffic.Plan != m.assignment.Plan {
 		return
 	}
@@ -65,12 +65,6 @@ func (t *transfer) onEdges(m *member, traffic *wire.Traffic) {
 			continue
 		}
 		peer := t.members[e.Peer]
-		if !e.Sends && e.Bytes > 0 {
-			if m.suspicion.suppliers == nil {
-				m.suspicion.suppliers = map[edgeKey]bool{}
-			}
-			m.suspicion.suppliers[key] = true
-		}
 		if e.Damaged >= damagedLimit {
 			t.distrust(peer, m)
 		}
@@ -90,7 +84,7 @@ func (t *transfer) onEdges(m *member, traffic *wire.Traffic) {
 		}
 		h := before[key]
 		if h == nil || h.samples[len(h.samples)-1].Bytes > e.Bytes {
-			h = &edgeHistory{upSince: traffic.Elapsed}
+			h = &edgeHistory{}
 		}
 		for len(h.samples) > 1 && traffic.Elapsed-h.samples[1].at >= loadWindow {
 			h.samples = h.samples[1:]
@@ -122,7 +116,7 @@ func (t *transfer) onBroken(m, peer *member, e wire.EdgeStatus, dials bool) {
 func (t *transfer) checkSupply(m *member, now time.Time) {
 	supplied := true
 	for _, e := range m.assignment.Edges {
-		supplied = supplied && (e.Sends || m.edges[edgeKey{e.Tree, e.Peer, false}] != nil)
+		supplied = supplied && (e.Sends || e.Extra || m.edges[edgeKey{e.Tree, e.Peer, false}] != nil)
 	}
 	if supplied || t.stripes.committer != nil { // which needs no more blocks, and gets no more plans
 		m.cutOffAt = time.Time{}
@@ -149,37 +143,34 @@ func (t *transfer) checkSupply(m *member, now time.Time) {
 // observeLoads shows the planner what the edges have been doing.
 func (t *transfer) observeLoads(now time.Time) {
 	interval := now.Sub(t.lastObserved)
-	if t.plan == nil || t.stale || t.Target.Striped || len(t.destinations) < 2 || interval < t.beat/2 {
+	if t.plan == nil || t.stale || t.Target.Striped || len(t.destinations) < 2 || interval < t.beat {
 		return
 	}
 	t.lastObserved = now
-	var loads []tree.Load
+	var readings []tree.Reading
 	short := 0
 	for _, m := range t.members {
 		if starved(&m.status.Traffic) {
 			short++
 		}
-		for key, h := range m.edges {
-			if !key.sends || !m.ready || t.plan.Parents[key.tree][key.peer] != m.id {
-				continue
-			}
-			load := tree.Load{Parent: m.id, Child: tree.ID(key.peer)}
-			load.Rate, load.Backlog = h.load()
-			var taken float64
-			// What a child has no room for waits in its socket, out of the parent's sight.
-			if taken, load.Blocked = t.members[key.peer].edges[edgeKey{key.tree, wire.ID(m.id), false}].load(); load.Blocked > load.Backlog {
-				load.Rate, load.Backlog = taken, load.Blocked
-			}
-			// A new edge has yet to find its pace.
-			if last := h.samples[len(h.samples)-1]; last.at-h.upSince < loadWindow/2+12*last.RTT {
-				load.Backlog = 0
-			}
-			loads = append(loads, load)
+		if m.ready && m.storing() && m.status.Phase == wire.Receiving && m.status.Traffic.Received > 0 {
+			readings = append(readings, t.reading(m))
+		} else if m.ready && m.done && m.status.Traffic.Received > 0 {
+			readings = append(readings, tree.Reading{Node: m.id})
 		}
 	}
 	// When most are short of processor time, rates show only whose turn it is.
-	t.stale = 2*short <= len(t.members) && t.planner.Observe(min(interval, 2*t.beat), loads)
+	t.stale = 2*short <= len(t.members) && t.planner.Observe(min(interval, 2*t.beat), readings)
 }
 
-// supply is what is known of how a member gets its blocks.
-type supply struct{ since time.Time }
+func (t *transfer) reading(m *member) tree.Reading {
+	r := tree.Reading{Node: m.id, Lacking: float64(m.status.Traffic.Lacking) * float64(t.offer.Header.BlockSize)}
+	for _, e := range m.assignment.Edges {
+		if !e.Sends {
+			rate, held := m.edges[edgeKey{e.Tree, e.Peer, false}].load()
+			_, backlog := t.members[e.Peer].edges[edgeKey{e.Tree, wire.ID(m.id), true}].load()
+			r.Inflows, r.DiskBound = append(r.Inflows, tree.Inflow{Tree: e.Tree, From: tree.ID(e.Peer), Rate: rate, Backlog: backlog}), r.DiskBound || held > 0.5
+		}
+	}
+	return r
+}

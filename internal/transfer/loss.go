@@ -76,7 +76,7 @@ func (t *transfer) giveUpOnAbsent() {
 		return
 	}
 	absent := func(m *member) bool { return !m.gone && !m.seen && m.settled() && !m.busy }
-	hopeless := t.Target.Striped || t.Target.DryRun || slices.ContainsFunc(t.sources, absent) ||
+	hopeless := t.Target.Striped || t.Target.DryRun || !slices.ContainsFunc(t.sources, func(m *member) bool { return !m.gone && !absent(m) }) ||
 		!slices.ContainsFunc(t.destinations, func(m *member) bool { return m.pending() && !absent(m) })
 	for _, m := range t.members {
 		if hopeless && absent(m) && m.role != tree.Hop {
@@ -142,11 +142,15 @@ func (t *transfer) fail(m *member, fault *wire.Fault) {
 		if !m.local() {
 			fault = wire.Faultf(fault.Cause, "source %s: %w", m.label, fault)
 		}
-		// Another can stand in for one that is lost, but not for one that is wrong.
-		if fault.Cause != wire.Unreachable || !slices.ContainsFunc(t.sources, (*member).pending) {
+		// Another can stand in for it, but striped sources must all be right.
+		switch {
+		case fault.Cause != wire.Unreachable && t.Target.Striped || !slices.ContainsFunc(t.sources, (*member).pending):
 			t.sourceFault = cmp.Or(t.sourceFault, fault)
-		} else {
+		case fault.Cause == wire.Unreachable:
 			t.warn("%v; the other sources took over its part", fault)
+		default:
+			m.omitted = wire.Omitted{Spoiled: m.omitted.Spoiled, Failures: m.omitted.Spoiled.Count()}
+			t.warn("%v; it was not used", fault)
 		}
 	case tree.Relay:
 		t.warn("the relay %s was left out: %v", m.label, fault)

@@ -42,7 +42,9 @@ func (t *transfer) replan() {
 		return
 	}
 	due := t.restUntil
-	if t.plan == nil && slices.ContainsFunc(t.members, func(m *member) bool { return !m.settled() }) {
+	if t.plan == nil && slices.ContainsFunc(t.members, func(m *member) bool {
+		return !m.settled() || m.role == tree.Source && !m.gone && (m.seen || t.Target.Striped) && !t.proven(m)
+	}) {
 		if t.Target.Striped {
 			return
 		}
@@ -53,8 +55,14 @@ func (t *transfer) replan() {
 		t.replanAt = time.After(due.Sub(began))
 		return
 	}
-	if t.plan == nil && t.Target.Striped && !t.sourcesAgree() {
-		return
+	if t.plan == nil {
+		// How a member is described depends on who else has answered.
+		for _, m := range t.members {
+			t.refresh(m)
+		}
+		if !t.Target.DryRun {
+			t.planner.SetSuppliers(t.suppliers())
+		}
 	}
 	t.stale, t.plan = false, t.planner.Next()
 	for id, next := range t.assignments() {
@@ -75,29 +83,32 @@ func (t *transfer) assignments() []wire.Assignment {
 	for id, m := range t.members {
 		parts[id] = wire.Assignment{Plan: t.plan.Number, Stores: t.plan.Stores[id], Patience: m.patience}
 	}
-	for k, parents := range t.plan.Parents {
-		for id, parentID := range parents {
-			if parentID == tree.None {
-				continue
-			}
-			parent, child := t.members[parentID], t.members[id]
-			dialler := t.dialler(parent, child)
-			for _, ends := range [][2]*member{{parent, child}, {child, parent}} {
-				m, peer := ends[0], ends[1]
-				edge := wire.Edge{Tree: k, Peer: wire.ID(peer.id), Name: peer.node.Name, Holder: peer.holder, Sends: m == parent}
-				switch {
-				case m != dialler:
-				case m.isBehind(peer):
-					edge.Head = peer.node.Instance
-				default:
-					edge.Addr = peer.reached.Addr
-				}
-				part := &parts[m.id]
-				part.Edges, part.Patience = append(part.Edges, edge), max(part.Patience, peer.patience)
+	for k, supplies := range t.plan.Supplies {
+		for id, suppliers := range supplies {
+			for i, supply := range suppliers {
+				t.addEdge(parts, wire.Edge{Tree: k, Supply: wire.Supply(supply.Kind), Extra: i > 0, Takes: supply.Takes}, t.members[supply.From], t.members[id])
 			}
 		}
 	}
 	return parts
+}
+
+// addEdge gives both ends their part of an edge.
+func (t *transfer) addEdge(parts []wire.Assignment, like wire.Edge, supplier, child *member) {
+	dialler := t.dialler(supplier, child)
+	for _, ends := range [][2]*member{{supplier, child}, {child, supplier}} {
+		m, peer, edge := ends[0], ends[1], like
+		edge.Peer, edge.Name, edge.Holder, edge.Sends = wire.ID(peer.id), peer.node.Name, peer.holder, m == supplier
+		switch {
+		case m != dialler:
+		case m.isBehind(peer):
+			edge.Head = peer.node.Instance
+		default:
+			edge.Addr = peer.reached.Addr
+		}
+		part := &parts[m.id]
+		part.Edges, part.Patience = append(part.Edges, edge), max(part.Patience, peer.patience)
+	}
 }
 
 func (m *member) isBehind(hop *member) bool { return slices.Contains(m.hops, hop) }

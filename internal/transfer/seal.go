@@ -8,6 +8,7 @@ import (
 	"lukechampine.com/blake3"
 
 	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/transport/wire/spans"
 	"github.com/treecast/treecast/internal/tree"
 )
 
@@ -117,10 +118,17 @@ func (t *transfer) trySeal(m *member) bool {
 	return true
 }
 
+func (t *transfer) spoiled() (files spans.Set) {
+	for _, source := range t.sources {
+		files = files.Union(source.omitted.Spoiled)
+	}
+	return files
+}
+
 // sendSeal adds what the sources have failed to read so far.
 func (t *transfer) sendSeal(m *member, seal *wire.Seal) {
+	seal.Spoiled = t.spoiled()
 	for _, source := range t.sources {
-		seal.Spoiled = seal.Spoiled.Union(source.omitted.Spoiled)
 		seal.Incomplete = seal.Incomplete || source.omitted.Failures > 0
 	}
 	m.seal = seal

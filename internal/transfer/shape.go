@@ -3,6 +3,7 @@ package transfer
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
@@ -21,7 +22,7 @@ func (t *transfer) chooseShape() tree.Shape {
 	case shape.Trees > 0:
 	case shape.Striped:
 		shape.Trees = stripeCount(len(t.sources), len(t.destinations))
-	case shape.Ordered:
+	case shape.Ordered, !t.exact() && !t.hopsMeet():
 		shape.Trees = 1
 	default:
 		shape.Trees = max(1, min(shape.Fanout, len(t.destinations), wire.MaxTrees))
@@ -29,10 +30,57 @@ func (t *transfer) chooseShape() tree.Shape {
 	return shape
 }
 
+// exact reports whether the user has asked for trees, in which each node has one supplier.
+func (t *transfer) exact() bool {
+	return t.Shape.Fanout > 0 || t.Shape.Trees > 0 || t.Shape.Ordered || t.Target.Striped
+}
+
+// hopsMeet reports whether nodes that store nothing pass blocks to each other.
+// They do so only down trees, and two trees share that work more evenly than one.
+func (t *transfer) hopsMeet() bool {
+	hopsBehind := map[*member]int{}
+	for _, m := range t.members {
+		if m.role == tree.Hop && slices.ContainsFunc(m.behind, func(next *member) bool { return next.role != tree.Source }) {
+			if hopsBehind[m.hops[0]]++; hopsBehind[m.hops[0]] > 1 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// suppliers returns how many neighbours each node gets its blocks from.
+func (t *transfer) suppliers() int {
+	if t.exact() {
+		return 0
+	}
+	return tree.SuppliersFor(len(t.destinations), t.offer.Header.Blocks())
+}
+
+// sharesSourcesHost reports whether the member runs on the first source's machine,
+// and others do not. What it passed on would compete with the source for one uplink.
+func (t *transfer) sharesSourcesHost(m *member) bool {
+	if t.exact() || m.role != tree.Store || len(m.behind) > 0 || len(t.sources) > 1 {
+		return false
+	}
+	return t.onSourcesHost(m) && slices.ContainsFunc(t.destinations, func(other *member) bool { return other.seen && !t.onSourcesHost(other) })
+}
+
+func (t *transfer) onSourcesHost(m *member) bool {
+	source := t.sources[0]
+	if m.node.Instance == source.node.Instance {
+		return true
+	}
+	if source.local() {
+		return m.link != nil && len(m.Routes) > 0 && len(m.Routes[0]) == 1 && (isLoopback(m.reached.Addr) || m.link.conn.Local().Addr() == m.link.conn.Remote().Addr())
+	}
+	return false
+}
+
 // describe returns the member as the planner is to see it.
 func (t *transfer) describe(m *member) tree.Node {
 	node := tree.Node{Role: m.role, Site: m.node.Labels["site"], Rack: m.node.Labels["rack"], Shut: t.isShut(m),
-		Fanout: cmp.Or(m.Fanout, m.node.Fanout)}
+		Fanout: cmp.Or(m.Fanout, m.node.Fanout), TreeOnly: m.seen && !m.node.Mesh, Unproven: m.role == tree.Source && !t.proven(m)}
 	if m.node.Fanout < 0 || m.node.Fanout > 0 && m.node.Fanout < node.Fanout {
 		node.Fanout = m.node.Fanout
 	}
@@ -46,7 +94,7 @@ func (t *transfer) describe(m *member) tree.Node {
 		}
 		node.Hops = append(node.Hops, id)
 	}
-	node.Isolated = t.Isolated != nil && !m.local() && t.Isolated(m.Routes[0])
+	node.Isolated = t.Isolated != nil && !m.local() && t.Isolated(m.Routes[0]) || t.sharesSourcesHost(m)
 	return node
 }
 

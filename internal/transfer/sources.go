@@ -2,12 +2,18 @@ package transfer
 
 import (
 	"slices"
+	"time"
 
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 func (t *transfer) onSourceStatus(m *member, status *wire.Status) {
 	if now := status.Omitted; now != nil && now.Spoiled.Valid(wire.MaxPosition) {
+		if len(now.Spoiled) > 0 && t.plan != nil && !slices.Contains(t.plan.Sources, m.id) && !t.Target.Striped {
+			// What it has sent of that file fails the digests, and is fetched again.
+			t.giveUp(m, wire.Faultf(wire.Disk, "cannot send %s", summarise(*now)))
+			return
+		}
 		// A source that restarts forgets what it spoiled, but the nodes still hold that.
 		spoiled := m.omitted.Spoiled.Union(now.Spoiled)
 		if now.Failures >= m.omitted.Failures {
@@ -40,25 +46,22 @@ func sameDataset(a, b *wire.Offer) bool {
 	return a.Header.BlockSize == b.Header.BlockSize && slices.Equal(a.Header.Manifest, b.Header.Manifest)
 }
 
-// acceptOffers settles on the dataset once every source has listed it.
+// acceptOffers settles on the dataset once the first source that is left has
+// listed it. One that has not answered is passed over after a moment.
 func (t *transfer) acceptOffers() bool {
-	var first *member
-	for _, m := range t.sources {
-		switch {
-		case m.gone:
-		case m.offer == nil:
-			return false
-		case first == nil:
-			first = m
-		case !sameDataset(first.offer, m.offer):
-			t.abort(sourcesDiffer(first, m, "names, sizes or times, or the releases of treecast that list them,"))
-			return false
-		}
-	}
-	if first == nil {
+	i := slices.IndexFunc(t.sources, func(m *member) bool {
+		return !m.gone && (m.seen || t.Target.Striped || !m.settled() && time.Since(t.began) < minGrace)
+	})
+	if i < 0 || t.sources[i].offer == nil {
 		return false
 	}
-	t.offer = first.offer
+	t.reference = t.sources[i]
+	t.offer, t.reference.supply.proven = t.reference.offer, true
+	for _, m := range t.sources {
+		if m.offer != nil && !m.gone {
+			t.reviseOffer(m)
+		}
+	}
 	for _, m := range t.members {
 		t.admit(m)
 	}
@@ -68,7 +71,11 @@ func (t *transfer) acceptOffers() bool {
 // reviseOffer passes a stream's end on, and notices a source that came back changed.
 func (t *transfer) reviseOffer(m *member) {
 	if !sameDataset(t.offer, m.offer) {
-		t.giveUp(m, wire.Faultf(wire.Conflict, "it changed while the node was away; run the command again"))
+		if m.supply.proven {
+			t.giveUp(m, wire.Faultf(wire.Conflict, "it changed while the node was away; run the command again"))
+		} else {
+			t.rejectSource(m, "names, sizes or times, or the releases of treecast that list them,")
+		}
 		return
 	}
 	if t.offer.Header.Size != m.offer.Header.Size {

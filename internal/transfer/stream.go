@@ -36,7 +36,7 @@ func (t *transfer) moveFloor() {
 }
 
 func (t *transfer) catchesUpFromDisks(m *member) bool {
-	if why := t.planner.Slowness(m.id); why == tree.NotSlow || why == tree.SlowUplink {
+	if why := t.planner.Slowness(m.id); why == tree.NotSlow {
 		return false
 	}
 	return m.status.Traffic.Mark < t.floor || !slices.ContainsFunc(t.plan.Parents, func(parents []tree.ID) bool {

@@ -5,14 +5,12 @@ import (
 	"slices"
 
 	"github.com/treecast/treecast/internal/transport/wire"
-	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
 // stripes is the state of a striped transfer, in which the writers share one
 // staging folder. They first prove that they do; each then fills and verifies
 // its own trees; and one of them commits for all.
 type stripes struct {
-	samples   map[*member]*digestRequest
 	meeting   []wire.ID
 	committer *member
 }
@@ -28,51 +26,6 @@ func stripeCount(sources, writers int) int {
 		trees *= 2
 	}
 	return min(trees, wire.MaxTrees)
-}
-
-func sourcesDiffer(a, b *member, how string) *wire.Fault {
-	return wire.Faultf(wire.Conflict, "the striped sources %s and %s do not hold the same data: their %s differ", a.label, b.label, how)
-}
-
-// sourcesAgree compares a few blocks at every source, beyond their manifests.
-func (t *transfer) sourcesAgree() bool {
-	if len(t.sources) < 2 {
-		return true
-	}
-	if t.stripes.samples == nil {
-		t.stripes.samples = map[*member]*digestRequest{}
-	}
-	const count = 8
-	header := &t.offer.Header
-	first, length := int64(len(header.Manifest)), (header.Blocks()+int64(t.shape.Trees)-1)/int64(t.shape.Trees)
-	var sample spans.Set
-	for i := range min(count, length) {
-		position := first + i*(length-1)/max(1, min(count, length)-1)
-		sample.Add(position, position+1)
-	}
-
-	var reference *member
-	agree := true
-	for _, m := range t.sources {
-		if m.gone {
-			continue
-		}
-		if t.stripes.samples[m] == nil {
-			t.stripes.samples[m] = &digestRequest{Digest: wire.Digest{Positions: sample}}
-		}
-		r := t.stripes.samples[m]
-		t.seals.ask(r, m)
-		switch {
-		case !r.answered:
-			agree = false
-		case reference == nil:
-			reference = m
-		case r.Sum != t.stripes.samples[reference].Sum:
-			t.abort(sourcesDiffer(reference, m, "contents"))
-			return false
-		}
-	}
-	return agree
 }
 
 func (t *transfer) advanceStripes() {

@@ -1,83 +1,103 @@
 package transfer
 
 import (
+	"slices"
+
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
 )
 
 // suspicion is what is known of a member as a sender and judge of bad blocks.
 type suspicion struct {
-	distrusted bool
-	accused    []*member        // by this member
-	blamedFor  uint64           // trees in which a child of it got a wrong digest
-	suppliers  map[edgeKey]bool // the edges that have brought it blocks
-	alone      bool             // it was the only supplier of a child that blamed it
-	refuted    uint64           // trees in which it got one itself
+	damaging bool
+	accused  int // by this member, of sending damaged blocks
+	// blamed has passed on a forged block; proven, by a child that knows who gave it.
+	blamed, proven bool
+	// refuted counts its own wrong digests. It was then given forged blocks itself.
+	refuted int
+	// named is how many forgers it has named in all, and at its last wrong digest.
+	named, namedBefore int
 }
 
-// distrust routes round a relay that sends bad blocks. A node that finds fault
-// with many is more likely at fault itself.
+// distrust routes round a relay that sends damaged blocks. A node that finds
+// fault with many is more likely at fault itself.
 func (t *transfer) distrust(relay, accuser *member) {
-	if relay.suspicion.distrusted || len(accuser.suspicion.accused) >= t.shape.Trees {
+	if relay.suspicion.damaging || accuser.suspicion.accused >= max(2, t.shape.Trees) {
 		return
 	}
-	relay.suspicion.distrusted = true
-	accuser.suspicion.accused = append(accuser.suspicion.accused, relay)
+	relay.suspicion.damaging = true
+	accuser.suspicion.accused++
 	t.planner.Distrust(relay.id)
 	t.stale = true
 	t.warn("%s sent damaged blocks, which were fetched again; it was routed round where that was possible", relay.label)
 }
 
 // onRefuted follows a wrong digest: some block came with a hash that fits it and
-// yet is not the source's. The parent may only have passed that on, so it is
-// routed round now, and named later if its own digest was right.
+// yet is not the source's. The node now compares every hash with the source's,
+// and names who gave it those that differ. If it cannot, being of an old release,
+// or found none the last time, its parents are suspected.
 func (t *transfer) onRefuted(m *member, trees uint64) {
-	m.suspicion.refuted |= trees
 	// The source may have had to read a block again, and found it changed.
 	clear(t.seals.byBlocks)
-	for k := range t.shape.Trees {
-		if trees&(1<<k) == 0 {
-			continue
-		}
-		suppliers := t.takeSuppliers(m, k)
-		for _, parent := range suppliers {
-			if parent.role != tree.Source {
-				parent.suspicion.blamedFor |= 1 << k
-				parent.suspicion.alone = parent.suspicion.alone || len(suppliers) == 1
-				t.planner.Distrust(parent.id)
-				t.stale = true
+	s := &m.suspicion
+	if !m.node.Mesh || s.refuted > 0 && s.named == s.namedBefore {
+		for k, parents := range t.plan.Parents {
+			if trees&(1<<k) != 0 && parents[m.id] != tree.None {
+				t.blame(t.members[parents[m.id]])
 			}
 		}
 	}
+	// It may only have passed on what it was given, and has stopped now.
+	if s.refuted == 0 && s.blamed && !s.damaging {
+		t.planner.Trust(m.id)
+		t.stale = true
+	}
+	s.refuted, s.namedBefore = s.refuted+1, s.named
 }
 
-// takeSuppliers returns the parents that the member's blocks came from, which
-// the plan may have changed since. If only hashes came, it is the present one.
-func (t *transfer) takeSuppliers(m *member, k int) (suppliers []*member) {
-	for key := range m.suspicion.suppliers {
-		if key.tree == k {
-			suppliers = append(suppliers, t.members[key.peer])
-			delete(m.suspicion.suppliers, key)
+func (t *transfer) onForgers(m *member, forgers []wire.ID) {
+	if len(forgers) == m.suspicion.named {
+		return
+	}
+	m.suspicion.named = len(forgers)
+	for _, id := range forgers {
+		if id >= 0 && int(id) < len(t.members) && t.blame(t.members[id]) {
+			t.members[id].suspicion.proven = true
 		}
 	}
-	if parent := t.plan.Parents[k][m.id]; len(suppliers) == 0 && parent != tree.None {
-		suppliers = append(suppliers, t.members[parent])
-	}
-	return suppliers
 }
 
-// noteMembers warns of the nodes that were slow or passed on forged blocks.
+// blame routes round a supplier of forged blocks, unless it is innocent.
+func (t *transfer) blame(supplier *member) bool {
+	if slices.Contains(t.plan.Sources, supplier.id) || len(t.spoiled()) > 0 {
+		return false // its blocks are right by definition, and a file that changed explains the rest
+	}
+	supplier.suspicion.blamed = true
+	switch {
+	case supplier.role == tree.Source && !t.Target.Striped:
+		t.giveUp(supplier, copyDiffers(t.members[t.plan.Sources[0]], "contents"))
+	case supplier.suspicion.refuted == 0:
+		t.planner.Distrust(supplier.id)
+		t.stale = true
+	}
+	return true
+}
+
+// noteMembers warns of the nodes that were slow or passed on forged blocks, and
+// takes back the verdict of one whose old files have turned out not to be the source's.
 func (t *transfer) noteMembers(omitted wire.Omitted) {
 	for _, m := range t.members {
-		if m.suspicion.blamedFor&^m.suspicion.refuted != 0 && len(omitted.Spoiled) == 0 {
-			verb := "may have passed"
-			if m.suspicion.alone {
-				verb = "passed"
-			}
-			t.warn("%s %s on blocks that were not the source's, which were fetched again; it was routed round", m.label, verb)
+		switch s := m.suspicion; {
+		case !s.blamed || s.refuted > 0 || len(omitted.Spoiled) > 0 || m.role == tree.Source:
+		case s.proven && m.done && m.status.Traffic.Shared:
+			m.done, m.fault = false, wire.Faultf(wire.Damaged, "its files have the source's sizes and times, but blocks that it gave from them differ; send again with --checksum")
+		case s.proven:
+			t.warn("%s passed on blocks that were not the source's, which were fetched again; it was routed round", m.label)
+		default:
+			t.warn("%s may have passed on blocks that were not the source's, which were fetched again; it was routed round", m.label)
 		}
-		if why := t.planner.Slowness(m.id); why != tree.NotSlow && why != tree.Behind && m.done {
-			t.warn("%s has a slow %s, and was moved to where it held back nobody", m.label, why)
+		if t.endedLate(m) {
+			t.warn("%s has a slow %s, which the others did not wait for", m.label, t.planner.Slowness(m.id))
 		}
 	}
 }

@@ -28,7 +28,7 @@ import (
 // Spec describes a transfer.
 type Spec struct {
 	// Either Local is the dataset, which Run closes, or From lists the nodes to
-	// read it at; more than one only when striped.
+	// read it at, which must hold the same data.
 	Local  source.Source
 	From   []wire.Destination
 	Source wire.Source
@@ -82,6 +82,7 @@ type transfer struct {
 	instances    map[wire.Token]*member // of the destinations
 
 	offer       *wire.Offer
+	reference   *member     // the source that the others are compared with
 	fault       *wire.Fault // ended the whole transfer
 	sourceFault *wire.Fault
 	warnings    []string
@@ -183,6 +184,7 @@ func (t *transfer) advance() {
 	if t.offer == nil && !t.acceptOffers() {
 		return
 	}
+	t.compareSources()
 	t.replan()
 	t.moveFloor()
 	t.advanceStripes()

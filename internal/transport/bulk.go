@@ -1,7 +1,8 @@
 package transport
 
 import (
-	"cmp"
+	"golang.org/x/sys/unix"
+
 	"io"
 	"time"
 )
@@ -11,23 +12,42 @@ type Bulk struct {
 	Sends bool
 	// Buffer sets the kernel's buffer, which turns its own tuning off.
 	Buffer int64
-	// Congestion names the congestion control to ask for; BBR if empty.
+	// Congestion names the congestion control to ask for. If it is empty, Shared
+	// says that the peer has other suppliers and uploads itself.
 	Congestion string
+	Shared     bool
 	// Plain drops TLS now that both ends are known. QUIC stays encrypted.
 	Plain   bool
 	Dialled bool
 }
 
+// shortPath is the round trip below which a lost packet costs little.
+const shortPath = 10 * time.Millisecond
+
+// congestion lists the choices, best first. BBR keeps its rate on long, lossy
+// paths. But it sizes its window by the path's least round trip, so on a short one
+// it crawls once acknowledgements wait in the receiver's own full uplink.
+func (b Bulk) congestion(rtt time.Duration) []string {
+	switch {
+	case b.Congestion != "":
+		return []string{b.Congestion}
+	case b.Shared && rtt < shortPath:
+		return []string{"cubic", "reno"}
+	}
+	return []string{"bbr"}
+}
+
 // StartBulk applies b. Both ends call it, before they use the connection from
 // several goroutines.
-func (c *Conn) StartBulk(b Bulk) (err error) {
+func (c *Conn) StartBulk(b Bulk) error {
 	if c.tcp == nil {
 		return nil
 	}
 	// An edge that is dropped must not go on draining its queue into a slow link.
 	_ = c.tcp.SetLinger(0)
 	if b.Sends {
-		tuneSender(c.tcp.TCPConn, cmp.Or(b.Congestion, "bbr"))
+		setCongestion(c.tcp.TCPConn, b.congestion(c.Stats().RTT)...)
+		c.LimitUnsent(maxUnsent)
 		if b.Buffer > 0 {
 			_ = c.tcp.SetWriteBuffer(int(b.Buffer))
 		}
@@ -35,13 +55,23 @@ func (c *Conn) StartBulk(b Bulk) (err error) {
 		_ = c.tcp.SetReadBuffer(int(b.Buffer))
 		openWindow(c.tcp.TCPConn, int(b.Buffer))
 	}
-	if b.Plain {
-		return c.dropTLS(b.Dialled)
+	if err := c.tcp.startBulk(b.Plain); err != nil || !b.Plain {
+		return err
 	}
-	if !b.Sends {
-		c.tcp.reader, err = newGulper(c.tcp.TCPConn)
+	return c.dropTLS(b.Dialled)
+}
+
+// The socket's queue is kept short, so that blocks go to whichever stream is
+// moving, a slow link shows at once, and messages do not wait behind blocks.
+const minUnsent, maxUnsent = 16 << 10, 256 << 10
+
+// LimitUnsent sets about how many bytes may wait in the socket.
+func (c *Conn) LimitUnsent(bytes int) {
+	if c.tcp != nil {
+		control(c.tcp.TCPConn, func(fd int) {
+			_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, min(max(bytes, minUnsent), maxUnsent))
+		})
 	}
-	return err
 }
 
 // dropTLS has the dialler send the first plain byte, and the other end wait
@@ -60,6 +90,7 @@ func (c *Conn) dropTLS(dialled bool) (err error) {
 // Stats is what the transport knows of a connection's path.
 type Stats struct {
 	RTT        time.Duration // the lowest seen
+	Queue      time.Duration // by how much it is now longer
 	Lost       uint64        // packets sent again
 	Throttled  time.Duration // spent waiting on a send or receive window
 	Congestion string
@@ -73,7 +104,7 @@ func (c *Conn) Stats() Stats {
 		return tcpStats(c.tcp.TCPConn)
 	case c.quic != nil:
 		stats := c.quic.ConnectionStats()
-		return Stats{RTT: stats.MinRTT, Lost: stats.PacketsLost, Congestion: "reno", QUIC: true}
+		return Stats{RTT: stats.MinRTT, Queue: stats.SmoothedRTT - stats.MinRTT, Lost: stats.PacketsLost, Congestion: "reno", QUIC: true}
 	}
 	return Stats{}
 }

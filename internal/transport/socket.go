@@ -1,17 +1,15 @@
 package transport
 
 import (
+	"errors"
 	"net"
 	"sync"
+	"syscall"
 )
 
 // gatherSize is how much ciphertext goes into one system call: enough to make
 // the call cheap, little enough to stay in the processor's cache.
 const gatherSize = 256 << 10
-
-// unsentLimit keeps the socket's queue short, so that blocks go to whichever
-// stream is moving and a slow link shows at once.
-const unsentLimit = 256 << 10
 
 var gatherPool = sync.Pool{New: func() any {
 	buf := make([]byte, 0, gatherSize+32<<10)
@@ -22,7 +20,12 @@ var gatherPool = sync.Pool{New: func() any {
 // for each 16 KiB record.
 type socket struct {
 	*net.TCPConn
-	reader *gulper // set before the first block is read, by the reader
+	// These are set once the connection carries blocks.
+	reader *batchReader
+	raw    syscall.RawConn
+	push   func(fd uintptr) bool
+	unsent []byte // under mu
+	failed error
 
 	// Only the holder of Conn.writing uses these.
 	parts  [2][]byte
@@ -30,6 +33,38 @@ type socket struct {
 
 	mu       sync.Mutex // TLS may also write while it reads
 	gathered *[]byte
+}
+
+func (s *socket) startBulk(plain bool) error {
+	raw, err := s.SyscallConn()
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.raw, s.reader = raw, newBatchReader(raw, plain)
+	s.push = func(fd uintptr) bool {
+		for s.failed = nil; len(s.unsent) > 0 && s.failed == nil; {
+			var n int
+			n, s.failed = writeNow(fd, s.unsent)
+			s.unsent = s.unsent[max(n, 0):]
+		}
+		return !errors.Is(s.failed, syscall.EAGAIN)
+	}
+	return nil
+}
+
+// send writes all of p. The caller holds mu.
+func (s *socket) send(p []byte) error {
+	if s.raw == nil {
+		_, err := s.TCPConn.Write(p)
+		return err
+	}
+	s.unsent = p
+	if err := s.raw.Write(s.push); err != nil {
+		return err
+	}
+	return s.failed
 }
 
 func (s *socket) Read(p []byte) (int, error) {
@@ -43,7 +78,10 @@ func (s *socket) Write(p []byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.gathered == nil {
-		return s.TCPConn.Write(p)
+		if err := s.send(p); err != nil {
+			return 0, err
+		}
+		return len(p), nil
 	}
 	*s.gathered = append(*s.gathered, p...)
 	if len(*s.gathered) < gatherSize {
@@ -56,7 +94,7 @@ func (s *socket) flush() error {
 	if len(*s.gathered) == 0 {
 		return nil
 	}
-	_, err := s.TCPConn.Write(*s.gathered)
+	err := s.send(*s.gathered)
 	*s.gathered = (*s.gathered)[:0]
 	return err
 }

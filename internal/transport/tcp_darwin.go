@@ -1,18 +1,15 @@
 package transport
 
 import (
+	"errors"
 	"net"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-// tuneSender cannot choose the congestion control here.
-func tuneSender(conn *net.TCPConn, _ string) {
-	control(conn, func(fd int) {
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, unsentLimit)
-	})
-}
+// setCongestion has no choice here.
+func setCongestion(*net.TCPConn, ...string) {}
 
 // openWindow has nothing to do: the window follows the buffer.
 func openWindow(*net.TCPConn, int) {}
@@ -25,4 +22,16 @@ func tcpStats(conn *net.TCPConn) (stats Stats) {
 		}
 	})
 	return stats
+}
+
+func readNow(fd uintptr, p []byte) (int, error) { return uninterrupted(unix.Read, fd, p) }
+
+func writeNow(fd uintptr, p []byte) (int, error) { return uninterrupted(unix.Write, fd, p) }
+
+func uninterrupted(call func(int, []byte) (int, error), fd uintptr, p []byte) (int, error) {
+	for {
+		if n, err := call(int(fd), p); !errors.Is(err, unix.EINTR) {
+			return n, err
+		}
+	}
 }

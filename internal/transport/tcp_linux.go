@@ -4,15 +4,19 @@ import (
 	"net"
 	"strings"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// tuneSender asks for what helps, and goes on without whatever is refused.
-func tuneSender(conn *net.TCPConn, congestion string) {
+// setCongestion takes the first that the kernel allows, or else goes on with its default.
+func setCongestion(conn *net.TCPConn, names ...string) {
 	control(conn, func(fd int) {
-		_ = unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, congestion)
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, unsentLimit)
+		for _, name := range names {
+			if unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, name) == nil {
+				return
+			}
+		}
 	})
 }
 
@@ -26,6 +30,7 @@ func tcpStats(conn *net.TCPConn) (stats Stats) {
 	control(conn, func(fd int) {
 		if info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
 			stats.RTT = time.Duration(min(info.Min_rtt, info.Rtt)) * time.Microsecond
+			stats.Queue = time.Duration(info.Rtt)*time.Microsecond - stats.RTT
 			stats.Lost = uint64(info.Total_retrans)
 			stats.Throttled = time.Duration(info.Rwnd_limited+info.Sndbuf_limited) * time.Microsecond
 		}
@@ -33,4 +38,23 @@ func tcpStats(conn *net.TCPConn) (stats Stats) {
 		stats.Congestion = strings.TrimRight(name, "\x00")
 	})
 	return stats
+}
+
+// readNow and writeNow use a socket that never blocks without telling Go's
+// scheduler. Told, it wakes its monitor thread each time, which on a node that
+// handles a block now and then takes more processor time than the encryption.
+func readNow(fd uintptr, p []byte) (int, error) { return rawIO(unix.SYS_READ, fd, p) }
+
+func writeNow(fd uintptr, p []byte) (int, error) { return rawIO(unix.SYS_WRITE, fd, p) }
+
+func rawIO(call, fd uintptr, p []byte) (int, error) {
+	for {
+		n, _, errno := unix.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)))
+		if errno == 0 {
+			return int(n), nil
+		}
+		if errno != unix.EINTR {
+			return 0, errno
+		}
+	}
 }

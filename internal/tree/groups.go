@@ -7,7 +7,9 @@ type stripe struct{ source, writer ID }
 // that has the fewest. A tree is never taken from a node that is up.
 func (p *Planner) assignStripes(hops []ID) {
 	assign := func(role Role, of func(*stripe) *ID) {
-		fit := func(id ID) bool { return id != None && hops[id] != unreachable && p.members[id].Role == role }
+		fit := func(id ID) bool {
+			return id != None && hops[id] != unreachable && p.members[id].Role == role && !p.members[id].Unproven
+		}
 		load := map[ID]int{}
 		for i := range p.stripes {
 			load[*of(&p.stripes[i])]++

@@ -14,9 +14,12 @@ type mender struct {
 	open     []ID       // the hosts that are not shut
 }
 
-func (m *mender) works(parent, child ID) bool {
-	a, b := &m.members[parent], &m.members[child]
-	return !m.cuts[linkOf(parent, child)] && (parent == m.feeder || (!a.Shut || !b.Shut) && !a.Isolated && !b.Isolated)
+func (m *mender) works(parent, child ID) bool { return m.connects(parent, child, m.feeder) }
+
+// connects reports whether an edge can be made between two nodes of the feeder's group.
+func (p *Planner) connects(from, to, feeder ID) bool {
+	a, b := &p.members[from], &p.members[to]
+	return (from == feeder || (!a.Shut || !b.Shut) && !a.Isolated && !b.Isolated) && (len(p.cuts) == 0 || !p.cuts[linkOf(from, to)])
 }
 
 func (p *Planner) avoidCuts(plan *Plan, tree int, g *group, degrees []int) {

@@ -194,7 +194,7 @@ func TestPlans(t *testing.T) {
 		want   string
 	}{
 		{"each node is inner in one tree", standard, stores(5), nil, "0(1(2(4 5) 3)) | 0(3(1 4(2 5)))"},
-		{"a slow node is a leaf in both", standard, stores(3), func(p *Planner) { p.Sideline(1, SlowUplink) }, "0(2(1 3)) | 0(3(1 2))"},
+		{"a slow node is a leaf in both", standard, stores(3), func(p *Planner) { p.Sideline(1, SlowDownlink) }, "0(2(1 3)) | 0(3(1 2))"},
 		{"nobody able leaves it to the source", one, stores(2), func(p *Planner) { p.Distrust(1); p.Distrust(2) }, "0(1 2)"},
 		{"a list keeps its order and fan-outs", Shape{Trees: 1, Fanout: 2, Ordered: true},
 			[]Node{{Role: Relay, Fanout: 1}, {Role: Store, Fanout: 3}, {Role: Store, Fanout: -1}, store, store, store}, nil, "0(1(2(3 4(6) 5)))"},
@@ -226,7 +226,7 @@ func BenchmarkPlan(b *testing.B) {
 	for _, n := range []int{100, 1000, 10_000} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
 			for b.Loop() {
-				broadcast(standard, stores(n)...).Next()
+				broadcast(several, stores(n)...).Next()
 			}
 		})
 	}

@@ -1,8 +1,14 @@
 // Package tree builds a transfer's plans, and mends them as nodes fail or lag.
+// A plan is trees that reach every node (layout.go), and further suppliers for
+// each node beside its parent (mesh.go).
 // It is a state machine with no I/O and no clock: events go in, plans come out.
 package tree
 
-import "slices"
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+)
 
 // ID numbers the nodes of a transfer, from zero.
 type ID int32
@@ -19,6 +25,9 @@ type Shape struct {
 	Striped bool
 	// Stream means that the source cannot go back, so no node may be left for later.
 	Stream bool
+	// Suppliers is how many of its neighbours each node gets blocks from. Zero
+	// makes the trees exact.
+	Suppliers int
 }
 
 // Role is what a node is in the transfer for.
@@ -44,6 +53,10 @@ type Node struct {
 	// Shut accepts no connection from its neighbours; Isolated has no way to or
 	// from them at all.
 	Shut, Isolated bool
+	// TreeOnly is a node of an old release, which knows only parents and children.
+	TreeOnly bool
+	// Unproven is a source whose copy has yet to be compared with the first one's.
+	Unproven bool
 }
 
 // member is a node and what has been learnt about it.
@@ -52,8 +65,12 @@ type member struct {
 	up, done   bool
 	distrusted bool
 	slow       Slowness
+	// passedOver was too slow as the way into its site or rack.
+	passedOver bool
 	seat       seat
-	watch      watch
+	extras     [][]extra // by tree
+	lagged     time.Duration
+	upload     float64 // bytes a second, lately
 }
 
 // link is a pair of nodes, in either direction.
@@ -68,15 +85,18 @@ type Planner struct {
 	cuts    map[link]bool
 	areas   map[area]*seat
 	stripes []stripe
-	paces   map[ID]float64 // by feeder: the rate that its healthy nodes reach
-	current *Plan
+	paces   map[area]float64 // the rate that each rack's healthy nodes reach
+	random  *rand.Rand
+	// observed is the time that Observe has been told of.
+	observed time.Duration
+	current  *Plan
 }
 
 // NewPlanner returns a planner for that many nodes, all of them down.
 func NewPlanner(shape Shape, nodes int) *Planner {
 	return &Planner{
 		shape: shape, members: make([]member, nodes), current: &Plan{},
-		cuts: map[link]bool{}, areas: map[area]*seat{}, paces: map[ID]float64{},
+		cuts: map[link]bool{}, areas: map[area]*seat{}, paces: map[area]float64{}, random: rand.New(rand.NewPCG(1, 1)),
 		stripes: slices.Repeat([]stripe{{None, None}}, shape.Trees),
 	}
 }
@@ -94,7 +114,7 @@ func (p *Planner) Up(id ID, node Node) {
 // Down says that the node is lost or has left.
 func (p *Planner) Down(id ID) {
 	m := &p.members[id]
-	m.up, m.seat, m.watch = false, seat{}, watch{}
+	m.up, m.seat, m.extras, m.lagged = false, seat{}, nil, 0
 }
 
 // Done says that the node has all it needs. It still serves others.
@@ -116,8 +136,14 @@ func (p *Planner) Forgive(id ID) {
 	}
 }
 
-// Distrust says that the node passes on damaged blocks, and makes it a leaf.
+// Distrust says that the node passes on damaged blocks, so that it is to supply nobody.
 func (p *Planner) Distrust(id ID) { p.members[id].distrusted = true }
+
+// Trust undoes Distrust.
+func (p *Planner) Trust(id ID) { p.members[id].distrusted = false }
+
+// SetSuppliers changes Shape.Suppliers, which depends on the size of the dataset.
+func (p *Planner) SetSuppliers(n int) { p.shape.Suppliers = n }
 
 // Sideline makes the node a leaf because it is slow or behind.
 func (p *Planner) Sideline(id ID, why Slowness) { p.members[id].slow = why }
@@ -125,13 +151,18 @@ func (p *Planner) Sideline(id ID, why Slowness) { p.members[id].slow = why }
 // Slowness returns why the node was sidelined, if it was.
 func (p *Planner) Slowness(id ID) Slowness { return p.members[id].slow }
 
+// longestChain is where filling a chain comes to take as long as sending everything twice.
+const longestChain = 1024
+
 // fanout returns the most children that a neighbour may have in one tree.
 func (p *Planner) fanout(id ID) int {
 	switch m := &p.members[id]; {
-	case m.Fanout < 0 || m.distrusted || m.slow != NotSlow || m.Isolated:
+	case m.Fanout < 0 || m.distrusted || m.slow != NotSlow || m.passedOver || m.Isolated:
 		return 0
 	case m.Fanout > 0:
 		return m.Fanout
+	case m.TreeOnly && p.shape.Suppliers > 0 && p.shape.Trees == 1 && len(p.members) < longestChain:
+		return 1 // each child costs it a whole copy
 	}
 	return p.shape.Fanout
 }
@@ -161,6 +192,7 @@ func (p *Planner) Next() *Plan {
 		for _, g := range groups[tree] {
 			p.avoidCuts(plan, tree, g, degrees)
 			p.park(plan, tree, g)
+			p.weave(plan, tree, g)
 			for _, id := range g.members {
 				plan.Feeders[id] = g.feeder
 				if p.members[id].Role == Store && (!p.shape.Striped || id == p.stripes[tree].writer) {

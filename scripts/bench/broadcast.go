@@ -14,11 +14,12 @@ type evenLinks struct {
 	nodes int
 	rate  lab.Rate
 	size  int64
+	goal  float64
 }
 
 var (
-	eightNodes = evenLinks{8, 200 * lab.Mbit, 128 * mib}
-	manyNodes  = evenLinks{29, 50 * lab.Mbit, 64 * mib}
+	eightNodes = evenLinks{8, 200 * lab.Mbit, 128 * mib, 1.08}
+	manyNodes  = evenLinks{29, 50 * lab.Mbit, 64 * mib, 1.08}
 )
 
 func (e evenLinks) course() course { return flat(e.nodes, e.rate, oneFile(e.size)) }
@@ -28,7 +29,7 @@ func (e evenLinks) treecast(ctx context.Context, t *trial) error {
 		if err := b.serve(ctx, b.nodes); err != nil {
 			return err
 		}
-		if err := b.reportCopies(ctx, b.sendAll(), atMost(1.15)); err != nil {
+		if err := b.reportCopies(ctx, b.sendAll(), atMost(e.goal)); err != nil {
 			return err
 		}
 		_, sent, err := b.traffic(append([]*lab.Host{b.src}, b.nodes...)...)

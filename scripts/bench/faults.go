@@ -36,10 +36,7 @@ func powerCut(ctx context.Context, t *trial) error {
 		if err != nil {
 			return err
 		}
-		t.record(otherSeven, treecastName, o.in(one))
-		beyond := o.in(time.Second)
-		beyond.Value -= 1.15 * one.Seconds()
-		t.record(figure{Name: "that time, less 1.15 copies", Unit: "s", Target: atMost(4)}, treecastName, beyond)
+		t.record(copies(otherSeven.Name, atMost(1.1)), treecastName, o.in(one))
 
 		ending, cancel := context.WithTimeout(ctx, time.Minute)
 		defer cancel()
@@ -59,24 +56,8 @@ func powerCutPeers(ctx context.Context, t *trial) error {
 	})
 }
 
-// peersRelay has children in GridFTP's tree and in a chain.
-const peersRelay = "n2"
-
-// findRelay names a node that treecast gives a full share of forwarding, by a
-// small transfer in another lab. A slow leaf would prove nothing.
-func findRelay(ctx context.Context, t *trial) (name string, err error) {
-	err = t.on(ctx, flat(8, 200*lab.Mbit, oneFile(8*mib)), func(b *bed) error {
-		if _, err := b.race(ctx, treecast(), rules{}); err != nil {
-			return err
-		}
-		_, sent, err := b.traffic(b.nodes...)
-		if err == nil {
-			name = b.nodes[slices.IndexFunc(sent, func(s float64) bool { return s >= 0.9*slices.Max(sent) })].Name
-		}
-		return err
-	})
-	return name, err
-}
+// slowRelay has children in treecast's tree, in GridFTP's and in a chain.
+const slowRelay = "n2"
 
 func withSlowUplink(relay string, size int64) course {
 	c := flat(8, 200*lab.Mbit, oneFile(size))
@@ -85,21 +66,17 @@ func withSlowUplink(relay string, size int64) course {
 }
 
 func slowUplink(ctx context.Context, t *trial) error {
-	relay, err := findRelay(ctx, t)
-	if err != nil {
-		return err
-	}
-	return t.inCopies(ctx, withSlowUplink(relay, 256*mib), copies("time", atMost(1.4)), rules{limit: time.Minute}, treecast())
+	return t.inCopies(ctx, withSlowUplink(slowRelay, 256*mib), copies("time", atMost(1.1)), rules{limit: time.Minute}, treecast())
 }
 
 func slowUplinkPeers(ctx context.Context, t *trial) error {
 	f := copies("time", target{})
-	if err := t.inCopies(ctx, withSlowUplink(peersRelay, 256*mib), f, rules{}, libtorrent, udpcast); err != nil {
+	if err := t.inCopies(ctx, withSlowUplink(slowRelay, 256*mib), f, rules{}, libtorrent, udpcast); err != nil {
 		return err
 	}
 	// These run at the slow link's pace from start to end, whatever the size.
 	return together(ctx, []tool{gridFTP, gridFTPChain, bareChain}, func(ctx context.Context, peer tool) error {
-		return t.inCopies(ctx, withSlowUplink(peersRelay, 16*mib), f, rules{}, peer.noting("16 MiB"))
+		return t.inCopies(ctx, withSlowUplink(slowRelay, 16*mib), f, rules{}, peer.noting("16 MiB"))
 	})
 }
 
@@ -112,16 +89,12 @@ func withSlowDownlink(relay string) (course, rules) {
 }
 
 func slowDownlink(ctx context.Context, t *trial) error {
-	relay, err := findRelay(ctx, t)
-	if err != nil {
-		return err
-	}
-	c, r := withSlowDownlink(relay)
-	return t.inCopies(ctx, c, copies(otherSeven.Name, atMost(1.4)), r, treecast())
+	c, r := withSlowDownlink(slowRelay)
+	return t.inCopies(ctx, c, copies(otherSeven.Name, atMost(1.1)), r, treecast())
 }
 
 func slowDownlinkPeers(ctx context.Context, t *trial) error {
-	c, r := withSlowDownlink(peersRelay)
+	c, r := withSlowDownlink(slowRelay)
 	if err := t.inCopies(ctx, c, otherSeven, r, libtorrent); err != nil {
 		return err
 	}

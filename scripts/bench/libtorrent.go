@@ -18,9 +18,21 @@ import (
 //go:embed swarm.py
 var swarmScript []byte
 
+// A plain seed sends most pieces twice, but a super-seed crawls for a lone peer,
+// and cannot use a fat uplink.
+var (
+	libtorrent = tool{"libtorrent", func(ctx context.Context, b *bed) (launch, error) {
+		if len(b.nodes) == 1 {
+			return prepareLibtorrent(ctx, b, "seed")
+		}
+		return prepareLibtorrent(ctx, b, "super-seed")
+	}}
+	libtorrentSeed = tool{"libtorrent, plain seed", func(ctx context.Context, b *bed) (launch, error) { return prepareLibtorrent(ctx, b, "seed") }}
+)
+
 // prepareLibtorrent leaves out of the time the making of the torrent, the start
 // of Python, and the ten seconds for which a super-seed idles at first.
-func prepareLibtorrent(ctx context.Context, b *bed) (launch, error) {
+func prepareLibtorrent(ctx context.Context, b *bed, seedRole string) (launch, error) {
 	script, torrent := filepath.Join(b.Dir, "swarm.py"), filepath.Join(b.Dir, "data.torrent")
 	if err := os.WriteFile(script, swarmScript, 0o644); err != nil {
 		return nil, err
@@ -28,11 +40,6 @@ func prepareLibtorrent(ctx context.Context, b *bed) (launch, error) {
 	const python = "/usr/bin/python3" // the one that sees Debian's modules
 	if _, err := b.src.Run(ctx, python, script, "make", torrent, b.data.path); err != nil {
 		return nil, err
-	}
-	// A plain seed sends most pieces twice, but a super-seed crawls for a lone peer.
-	seedRole := "super-seed"
-	if len(b.nodes) == 1 {
-		seedRole = "seed"
 	}
 	var swarm []*lab.Process
 	var earlier []string

@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"strconv"
 	"syscall"
 	"text/tabwriter"
 	"time"
@@ -21,6 +22,7 @@ type options struct {
 	runs                     int
 	treecast, peers, verbose bool
 	repo, out, binary, disk  string
+	seeds                    []uint64
 }
 
 func main() {
@@ -33,8 +35,18 @@ func main() {
 	flag.StringVar(&opts.out, "out", "", "folder for the results (default docs/bench, with the table in docs/benchmarks.md)")
 	flag.StringVar(&opts.binary, "binary", "", "treecast program to measure (default: built from the checkout)")
 	flag.StringVar(&opts.disk, "disk", "/var/tmp", "folder on a real disk")
+	flag.Func("seed", "draw only this network in the scenario drawn; repeatable", func(text string) error {
+		seed, err := strconv.ParseUint(text, 10, 64)
+		opts.seeds = append(opts.seeds, seed)
+		return err
+	})
 	list := flag.Bool("list", false, "list the scenarios and how long they take")
 	flag.Parse()
+	if opts.seeds == nil {
+		for seed := range uint64(drawnSeeds) {
+			opts.seeds = append(opts.seeds, seed+1)
+		}
+	}
 
 	chosen, err := choose(flag.Args())
 	if err != nil {

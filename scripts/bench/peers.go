@@ -16,7 +16,6 @@ var (
 	gridFTP = tool{"GridFTP multicast", gridFTPWith("")}
 	// With one child each, GridFTP's tree is a chain: its best on even links.
 	gridFTPChain = tool{"GridFTP multicast, cc=1", gridFTPWith("?cc=1")}
-	libtorrent   = tool{"libtorrent", prepareLibtorrent}
 	udpcast      = tool{"udpcast", prepareUDPCast}
 	bareChain    = tool{"bare chain", prepareChain}
 	rsync        = tool{"rsync", overSSHToEach(rsyncCommand)}

@@ -133,7 +133,7 @@ func TestDryRunDrawsTreesAndChangesNothing(t *testing.T) {
 		}
 		return n
 	}
-	if len(report.Trees) != 2 || count(report.Trees) != 2*6 {
+	if len(report.Trees) != 1 || count(report.Trees) != 6 {
 		t.Errorf("drew %+v", report.Trees)
 	}
 	if d := report.Destinations; d[0].Needed != 0 || d[1].Needed != mib || d[1].Received != 0 || d[4].Err == nil {

@@ -16,6 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/treecast/treecast"
 )
 
@@ -42,7 +44,7 @@ type round struct {
 	*cluster
 	random *rand.Rand
 	nodes  []*node
-	// carriers are the source and the hop, where the round has such nodes.
+	// carriers are the sources and the hop, where the round has such nodes.
 	carriers []*node
 	proxies  []*proxy // of the nodes, then of the carriers
 	// versions holds every whole content that each file has ever had.
@@ -62,6 +64,10 @@ func (r *round) setUp() {
 	for _, n := range r.nodes {
 		r.proxies = append(r.proxies, n.proxied())
 	}
+	holders := map[int]bool{}
+	for i := range r.nodes[1:] {
+		holders[i] = r.random.IntN(5) == 0
+	}
 	sizes := map[string]int64{"big": roundSize * 2 / 3}
 	for i := range r.random.IntN(20) + 1 {
 		sizes[fmt.Sprintf("sub%d/%d", i%3, i)] = r.random.Int64N(roundSize / 30)
@@ -70,8 +76,10 @@ func (r *round) setUp() {
 		data := noise(r.random.Uint64(), sizes[name])
 		put(filepath.Join(r.source, "d", name), data)
 		r.versions[name] = [][]byte{data}
-		for _, n := range r.nodes {
-			if r.random.IntN(4) == 0 { // an old version, of which the start is still good
+		for i, n := range r.nodes {
+			if holders[i] {
+				check(os.Chtimes(put(n.path("d/"+name), data), time.Time{}, must(os.Stat(filepath.Join(r.source, "d", name))).ModTime()))
+			} else if r.random.IntN(4) == 0 { // an old version, of which the start is still good
 				old := append(slices.Clone(data[:len(data)/4]), noise(r.random.Uint64(), sizes[name]/2+1)...)
 				put(n.path("d/"+name), old)
 				r.versions[name] = append(r.versions[name], old)
@@ -99,6 +107,16 @@ func (r *round) strike(i int) {
 		{"restarts", func() { n.stop(); after(n.start) }},
 		{"freezes for a while", func() { p.freeze(); after(p.thaw) }},
 		{"has its connections reset", p.reset},
+		{"has a link whose rate keeps changing", func() {
+			rates := []rate.Limit{roundSize / rate.Limit(1+r.random.IntN(8)), roundSize * 4, roundSize / rate.Limit(1+r.random.IntN(8)), rate.Inf}
+			r.later.Go(func() {
+				for _, limit := range rates {
+					p.inbound.SetLimit(limit)
+					p.outbound.SetLimit(limit)
+					time.Sleep(400 * time.Millisecond)
+				}
+			})
+		}},
 		{"crashes", func() { n.stop(); r.doomed[i] = true }},
 		{"loses power", func() { p.freeze(); r.doomed[i] = true }},
 		{"crawls", func() { p.inbound.SetLimit(roundSize / 4) }},
@@ -122,7 +140,7 @@ func (r *round) strike(i int) {
 		{"sees the client interrupted", func() { r.cancel(); r.all = true }},
 	}
 	if i >= len(r.nodes) { // all depend on it, so only what passes
-		faults = faults[:3]
+		faults = faults[:4]
 	}
 	fault := faults[r.random.IntN(len(faults))]
 	r.story = append(r.story, n.Name()+" "+fault.name)
@@ -145,10 +163,13 @@ func (r *round) run() {
 	r.setUp()
 	top, places := filepath.Join(r.source, "d"), everyAt(r.nodes, "")
 	o := treecast.Options{Limit: roundSize * 2 / 3, Wait: 12 * time.Second, WaitForAll: true, NoEncrypt: true, Compress: r.random.IntN(4) == 0,
-		Fanout: 1 + r.random.IntN(3), Streams: r.random.IntN(3), BlockSize: []int64{0, 16 << 10}[r.random.IntN(2)]}
+		Fanout: max(0, r.random.IntN(10)-6), Streams: r.random.IntN(3), BlockSize: []int64{0, 16 << 10}[r.random.IntN(2)]}
 	from := treecast.FromPaths(top)
 	if r.random.IntN(2) == 0 {
-		from = treecast.FromRemote(r.carrier(r.node("origin", func(n *node) { n.config.Roots = []string{r.source} })).at("d"))
+		for i := range 1 + r.random.IntN(2) {
+			r.carrier(r.node(fmt.Sprint("origin", i), func(n *node) { n.config.Roots = []string{r.source} }))
+		}
+		from = treecast.FromRemote(allOf(r.carriers, "d"))
 	}
 	if r.random.IntN(3) == 0 {
 		o.Via = []string{r.carrier(r.node("hop", hopOnly)).addr}

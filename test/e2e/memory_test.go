@@ -8,7 +8,8 @@ import (
 )
 
 // A transfer of many more blocks must not allocate many more times. This
-// leaves crypto/tls out, which takes 24 bytes for each read of its own.
+// leaves crypto/tls out, which takes 24 bytes for each read of its own. Exact
+// trees send no news or requests, which do take memory.
 func TestHotPathTakesNoMemoryForEachBlock(t *testing.T) {
 	if raceDetector {
 		t.Skip("the detector makes sync.Pool drop buffers at random")
@@ -20,7 +21,7 @@ func TestHotPathTakesNoMemoryForEachBlock(t *testing.T) {
 		file := c.file(name, blocks*blockSize)
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		c.send(file, everyAt(nodes, ""), treecast.Options{BlockSize: blockSize, NoEncrypt: true})
+		c.send(file, everyAt(nodes, ""), treecast.Options{Fanout: 2, BlockSize: blockSize, NoEncrypt: true})
 		runtime.ReadMemStats(&after)
 		return int64(after.Mallocs - before.Mallocs)
 	}

@@ -21,8 +21,8 @@ type proxy struct {
 	target string
 	// tamper, if set, sees the blocks that go to the node without encryption.
 	tamper atomic.Pointer[func(frame *wire.Frame, data []byte)]
-	// inbound limits the rate toward the node.
-	inbound *rate.Limiter
+	// inbound limits the rate toward the node, and outbound that back to whoever dialled it.
+	inbound, outbound *rate.Limiter
 
 	mu     sync.Mutex
 	thawed chan struct{} // open while frozen
@@ -33,7 +33,7 @@ type proxy struct {
 func (n *node) proxied() *proxy {
 	ctx, cancel := context.WithCancel(context.Background())
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
-	p := &proxy{ctx: ctx, target: n.addr, thawed: make(chan struct{}), inbound: rate.NewLimiter(rate.Inf, 32<<10)}
+	p := &proxy{ctx: ctx, target: n.addr, thawed: make(chan struct{}), inbound: rate.NewLimiter(rate.Inf, 32<<10), outbound: rate.NewLimiter(rate.Inf, 32<<10)}
 	close(p.thawed)
 	n.addr = listener.Addr().String()
 	var copies sync.WaitGroup
@@ -55,7 +55,7 @@ func (n *node) proxied() *proxy {
 			p.mu.Unlock()
 			for _, pump := range []func(){
 				func() { p.carry(gate{p, far, p.inbound}, near) },
-				func() { _, _ = io.Copy(gate{p, near, nil}, far) },
+				func() { _, _ = io.Copy(gate{p, near, p.outbound}, far) },
 			} {
 				copies.Go(func() {
 					defer context.AfterFunc(ctx, func() { near.Close(); far.Close() })()
@@ -125,7 +125,7 @@ type gate struct {
 }
 
 func (g gate) Write(data []byte) (int, error) {
-	for rest := len(data); g.limit != nil && rest > 0; rest -= g.limit.Burst() {
+	for rest := len(data); rest > 0; rest -= g.limit.Burst() {
 		if err := g.limit.WaitN(g.ctx, min(rest, g.limit.Burst())); err != nil {
 			return 0, err
 		}

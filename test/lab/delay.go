@@ -22,7 +22,7 @@ const (
 )
 
 // delayLine stands in for netem, which not every kernel has. It is a cable
-// with a tap device at each end, one in the host and one on the bridge.
+// with a tap device at each end.
 type delayLine struct {
 	files []*os.File
 	pumps sync.WaitGroup
@@ -33,20 +33,26 @@ type frame struct {
 	due  time.Time
 }
 
-func newDelayLine(bridges namespace, p *port) (*delayLine, error) {
+// tap names one end of a delay line.
+type tap struct {
+	in   namespace
+	name string
+}
+
+func newDelayLine(near, far tap, p Port) (*delayLine, error) {
 	// Offload passes dozens of packets as one frame, so it would lose them together.
 	offload := p.Loss == 0
-	inner, innerErr := openTap(p.host.namespace, p.inner, offload)
-	outer, outerErr := openTap(bridges, p.outer, offload)
+	inner, innerErr := openTap(near.in, near.name, offload)
+	outer, outerErr := openTap(far.in, far.name, offload)
 	upTimer, upErr := newTimer()
 	downTimer, downErr := newTimer()
 	line := &delayLine{files: []*os.File{inner, outer, upTimer.file, downTimer.file}}
 	if err := errors.Join(innerErr, outerErr, upErr, downErr); err != nil {
 		line.close()
-		return nil, fmt.Errorf("delay line of %s: %w", p.host.Name, err)
+		return nil, fmt.Errorf("delay line of %s: %w", far.name, err)
 	}
-	line.carry(inner, outer, upTimer, p.Port, rand.New(rand.NewPCG(p.Seed, 1)))
-	line.carry(outer, inner, downTimer, p.Port, rand.New(rand.NewPCG(p.Seed, 2)))
+	line.carry(inner, outer, upTimer, p, rand.New(rand.NewPCG(p.Seed, 1)))
+	line.carry(outer, inner, downTimer, p, rand.New(rand.NewPCG(p.Seed, 2)))
 	return line, nil
 }
 
@@ -87,7 +93,7 @@ func (d *delayLine) close() {
 	d.pumps.Wait()
 }
 
-func openTap(in namespace, name string, offload bool) (tap *os.File, err error) {
+func openTap(in namespace, name string, offload bool) (file *os.File, err error) {
 	request, err := unix.NewIfreq(name)
 	if err != nil {
 		return nil, err
@@ -106,10 +112,10 @@ func openTap(in namespace, name string, offload bool) (tap *os.File, err error) 
 			unix.Close(fd)
 			return err
 		}
-		tap = os.NewFile(uintptr(fd), name)
+		file = os.NewFile(uintptr(fd), name)
 		return nil
 	})
-	return tap, err
+	return file, err
 }
 
 // timer is a timerfd. Go's own timers may be a millisecond late, which is a

@@ -36,6 +36,13 @@ func (h *Host) RestorePower(ctx context.Context) error {
 	return h.lab.bridges.ip(ctx, &s)
 }
 
+// SetUplink changes the rate at which the host's first port sends.
+func (h *Host) SetUplink(ctx context.Context, rate Rate) error {
+	var s script
+	shape(&s, h.ports[0].inner, rate)
+	return h.namespace.tc(ctx, &s)
+}
+
 // Drop silently discards every packet of one protocol that reaches the host.
 func (h *Host) Drop(ctx context.Context, protocol Protocol) error {
 	return h.drop(ctx, "meta l4proto "+string(protocol))

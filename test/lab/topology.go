@@ -3,6 +3,7 @@
 package lab
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"strconv"
@@ -38,6 +39,16 @@ type Network struct {
 	Gateway string
 	// NAT makes the gateway masquerade, so that no route leads in.
 	NAT bool
+	// Trunk, if set, makes this bridge a part of an earlier network, whose
+	// addresses it shares. Hosts cannot tell the two apart.
+	Trunk *Trunk
+}
+
+// Trunk is a link between two bridges.
+type Trunk struct {
+	To        string
+	Rate      Rate // each way
+	RoundTrip time.Duration
 }
 
 // HostSpec describes a host. It has one interface for each port.
@@ -80,6 +91,9 @@ type network struct {
 	Network
 	bridge string
 	ports  []*port
+	// segment is the network whose addresses it uses: itself, unless it has a trunk.
+	segment *network
+	last    netip.Addr // that has been given out
 }
 
 type port struct {
@@ -103,10 +117,7 @@ func (l *Lab) layOut(topology Topology) error {
 		host := l.newHost(spec.Name)
 		for i, link := range spec.Ports {
 			network := l.network(Network{Name: link.Network})
-			last := network.Prefix.Addr()
-			if n := len(network.ports); n > 0 {
-				last = network.ports[n-1].addr
-			}
+			last := cmp.Or(network.segment.last, network.Prefix.Addr())
 			if !network.Prefix.Contains(last.Next().Next()) {
 				return fmt.Errorf("network %q has no address left for %q: give it a wider prefix", network.Name, spec.Name)
 			}
@@ -114,6 +125,7 @@ func (l *Lab) layOut(topology Topology) error {
 				Port: link, host: host, network: network, addr: last.Next(),
 				inner: fmt.Sprintf("eth%d", i), outer: fmt.Sprintf("h%dp%d", len(l.hosts), i),
 			}
+			network.segment.last = p.addr
 			host.ports = append(host.ports, p)
 			network.ports = append(network.ports, p)
 		}
@@ -141,8 +153,13 @@ func (l *Lab) network(spec Network) *network {
 	if spec.MTU == 0 {
 		spec.MTU = 1500
 	}
-	l.networks = append(l.networks, &network{Network: spec, bridge: fmt.Sprintf("br%d", index)})
-	return l.networks[index]
+	n := &network{Network: spec, bridge: fmt.Sprintf("br%d", index)}
+	l.networks, n.segment = append(l.networks, n), n
+	if spec.Trunk != nil {
+		n.segment = l.network(Network{Name: spec.Trunk.To}).segment
+		n.Prefix = n.segment.Prefix
+	}
+	return n
 }
 
 func (n *network) gateway() *port {

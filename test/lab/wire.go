@@ -33,7 +33,7 @@ func (l *Lab) wire(ctx context.Context) error {
 			if p.RoundTrip == 0 && p.Loss == 0 {
 				links.add("link add %s type veth peer name %s netns %s", p.outer, p.inner, p.host.namespace)
 			} else {
-				line, err := newDelayLine(l.bridges, p)
+				line, err := newDelayLine(tap{p.host.namespace, p.inner}, tap{l.bridges, p.outer}, p.Port)
 				if err != nil {
 					return err
 				}
@@ -42,6 +42,11 @@ func (l *Lab) wire(ctx context.Context) error {
 			bringUp(&links, p.outer, n.MTU)
 			links.add("link set %s master %s", p.outer, n.bridge)
 			shape(&shapes, p.outer, p.Down)
+		}
+	}
+	for _, n := range l.networks {
+		if err := l.addTrunk(n, &links, &shapes); err != nil {
+			return err
 		}
 	}
 	if err := l.bridges.ip(ctx, &links); err != nil {
@@ -59,12 +64,36 @@ func (l *Lab) wire(ctx context.Context) error {
 	return l.awaitLinks(ctx)
 }
 
+func (l *Lab) addTrunk(n *network, links, shapes *script) error {
+	if n.Trunk == nil {
+		return nil
+	}
+	near, far := n.bridge+"near", n.bridge+"far"
+	if n.Trunk.RoundTrip == 0 {
+		links.add("link add %s type veth peer name %s", near, far)
+	} else {
+		line, err := newDelayLine(tap{l.bridges, near}, tap{l.bridges, far}, Port{RoundTrip: n.Trunk.RoundTrip})
+		if err != nil {
+			return err
+		}
+		l.lines = append(l.lines, line)
+	}
+	for device, bridge := range map[string]string{near: n.bridge, far: l.network(Network{Name: n.Trunk.To}).bridge} {
+		bringUp(links, device, n.MTU)
+		links.add("link set %s master %s", device, bridge)
+		shape(shapes, device, n.Trunk.Rate)
+	}
+	return nil
+}
+
 // awaitLinks waits until every port forwards. The kernel may take a second to
 // notice a new carrier, which would otherwise count against the first transfer.
 func (l *Lab) awaitLinks(ctx context.Context) error {
 	ports := 0
 	for _, n := range l.networks {
-		ports += len(n.ports)
+		if ports += len(n.ports); n.Trunk != nil {
+			ports += 2
+		}
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, 30*time.Second, errors.New("the links did not come up"))
 	defer cancel()
@@ -112,7 +141,7 @@ func (h *Host) configure(ctx context.Context) error {
 
 func (h *Host) portOn(n *network) *port {
 	for _, p := range h.ports {
-		if p.network == n {
+		if p.network.segment == n.segment {
 			return p
 		}
 	}

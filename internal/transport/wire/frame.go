@@ -18,12 +18,60 @@ type Want struct {
 	Sums     spans.Set `cbor:"2,keyasint,omitempty"` // their hashes alone
 	NoBlocks spans.Set `cbor:"3,keyasint,omitempty"`
 	NoSums   spans.Set `cbor:"4,keyasint,omitempty"`
+	// Needs is all that the child must receive, from anyone. Has is what it holds
+	// or expects, less the dealt blocks that it has yet to pass on.
+	Needs Change `cbor:"5,keyasint,omitzero"`
+	Has   Change `cbor:"6,keyasint,omitzero"`
+}
+
+// Empty reports whether the Want is only a heartbeat.
+func (w *Want) Empty() bool {
+	return len(w.Blocks)+len(w.Sums)+len(w.NoBlocks)+len(w.NoSums) == 0 && w.Needs.IsZero() && w.Has.IsZero()
 }
 
 // Check refuses malformed sets.
 func (w *Want) Check() error {
-	for _, set := range []spans.Set{w.Blocks, w.Sums, w.NoBlocks, w.NoSums} {
-		if !set.Valid(2 * MaxPosition) {
+	return checkChanges(Change{w.Blocks, w.NoBlocks}, Change{w.Sums, w.NoSums}, w.Needs, w.Has)
+}
+
+// News goes from a supplier to a child, as the payload of a frame.
+type News struct {
+	// Has may be asked for, and Coming has been asked of the supplier's own suppliers.
+	Has    Change `cbor:"1,keyasint,omitzero"`
+	Coming Change `cbor:"2,keyasint,omitzero"`
+	// Reserve may be asked for too, but other nodes held it before the transfer.
+	Reserve Change `cbor:"3,keyasint,omitzero"`
+}
+
+// Check refuses malformed sets.
+func (n *News) Check() error { return checkChanges(n.Has, n.Coming, n.Reserve) }
+
+// Change turns the set that the peer was last told of into the present one.
+type Change struct {
+	Add    spans.Set `cbor:"1,keyasint,omitempty"`
+	Remove spans.Set `cbor:"2,keyasint,omitempty"`
+}
+
+// ChangeOf returns the change from one set to another.
+func ChangeOf(from, to spans.Set) Change { return Change{Add: to.Minus(from), Remove: from.Minus(to)} }
+
+// IsZero reports whether nothing changes.
+func (c Change) IsZero() bool { return len(c.Add)+len(c.Remove) == 0 }
+
+// Apply returns the changed set.
+func (c Change) Apply(set spans.Set) spans.Set {
+	if len(c.Remove) > 0 {
+		set = set.Minus(c.Remove)
+	}
+	if len(c.Add) > 0 {
+		set = set.Union(c.Add)
+	}
+	return set
+}
+
+func checkChanges(changes ...Change) error {
+	for _, c := range changes {
+		if !c.Add.Valid(2*MaxPosition) || !c.Remove.Valid(2*MaxPosition) {
 			return Faultf(Protocol, "malformed list of blocks")
 		}
 	}
@@ -45,6 +93,8 @@ const (
 	Packed
 	// Sum carries only the hash of the block at position number.
 	Sum
+	// Announcement carries News.
+	Announcement
 )
 
 // HeadSize is the size of a frame before its payload.
@@ -75,7 +125,7 @@ type FrameReader struct {
 }
 
 // Next reads up to the payload of the next frame of a kind that it knows.
-// The caller must then read the payload of a Block or Packed frame.
+// The caller must then read the payload of a Block, Packed or Announcement frame.
 func (r *FrameReader) Next() (Frame, error) {
 	for {
 		if _, err := io.ReadFull(r.From, r.head[:]); err != nil {
@@ -87,11 +137,11 @@ func (r *FrameReader) Next() (Frame, error) {
 		}
 		number := binary.BigEndian.Uint64(r.head[5:])
 		frame := Frame{Kind: Kind(r.head[0]), Length: int(length), Number: int64(number), Hash: Hash(r.head[13:])}
-		known := frame.Kind >= Beat && frame.Kind <= Sum
+		known := frame.Kind >= Beat && frame.Kind <= Announcement
 		if known && number >= 2*MaxPosition {
 			return Frame{}, Faultf(Protocol, "a frame names position %d, which is out of range", number)
 		}
-		if frame.Kind != Block && frame.Kind != Packed && length > 0 {
+		if frame.Kind != Block && frame.Kind != Packed && frame.Kind != Announcement && length > 0 {
 			if _, err := io.CopyN(io.Discard, r.From, length); err != nil {
 				return Frame{}, err
 			}

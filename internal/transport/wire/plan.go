@@ -17,7 +17,7 @@ type Assignment struct {
 	Patience time.Duration `cbor:"4,keyasint"`
 }
 
-// Edge is a parent or a child in one tree.
+// Edge is a supplier or a child in one tree.
 type Edge struct {
 	Tree   int         `cbor:"1,keyasint"`
 	Peer   ID          `cbor:"2,keyasint"`
@@ -28,7 +28,26 @@ type Edge struct {
 	// The node dials Addr, or else its head of that instance, or else waits.
 	Addr string `cbor:"6,keyasint,omitempty"`
 	Head Token  `cbor:"7,keyasint,omitzero"`
+	// The rest is only for edges between two nodes that have Node.Mesh.
+	Supply Supply `cbor:"8,keyasint,omitempty"`
+	// Extra says that the supplier is not the child's parent.
+	Extra bool `cbor:"9,keyasint,omitempty"`
+	// Takes says that the child of a Dealer takes new blocks, which the dealer chooses.
+	Takes bool `cbor:"10,keyasint,omitempty"`
 }
+
+// Supply is how the blocks that travel on an edge are chosen.
+type Supply string
+
+// The kinds of supply.
+const (
+	// Exact has no News: the child asks its one supplier for everything.
+	Exact Supply = ""
+	// Announced offers every block that the supplier has.
+	Announced Supply = "announced"
+	// Dealer offers only the blocks that it dealt, each to one node, some time ago.
+	Dealer Supply = "dealer"
+)
 
 // Dials reports whether this end makes the edge's connections.
 func (e Edge) Dials() bool { return e.Addr != "" || e.Head != Token{} }

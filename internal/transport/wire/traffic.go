@@ -20,6 +20,10 @@ type Traffic struct {
 	Plan uint64 `cbor:"10,keyasint,omitempty"`
 	// Steps grows for as long as the target's file system answers.
 	Steps int64 `cbor:"11,keyasint,omitempty"`
+	// Forgers gave this node blocks whose hashes turned out not to be the source's.
+	Forgers []ID `cbor:"12,keyasint,omitempty"`
+	// Shared says that it has supplied blocks of files that it took for unchanged.
+	Shared bool `cbor:"13,keyasint,omitempty"`
 }
 
 // EdgeStatus is one end's view of an edge.

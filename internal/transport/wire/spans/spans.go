@@ -5,7 +5,6 @@ package spans
 import (
 	"iter"
 	"slices"
-	"sort"
 )
 
 // Span is the numbers from Lo up to, but not including, Hi.
@@ -40,7 +39,15 @@ func (s Set) Valid(limit int64) bool {
 
 // from returns the spans that end after n.
 func (s Set) from(n int64) Set {
-	return s[sort.Search(len(s), func(i int) bool { return s[i].Hi > n }):]
+	lo, hi := 0, len(s)
+	for lo < hi && s[lo].Hi <= n { // most callers want the first or the second
+		if mid := (lo + hi) / 2; s[mid].Hi <= n {
+			lo = mid + 1
+		} else {
+			lo, hi = lo+1, mid
+		}
+	}
+	return s[lo:]
 }
 
 // Has reports whether n is in the set.
@@ -155,7 +162,16 @@ func (s Set) Minus(t Set) Set {
 }
 
 // Intersect returns the numbers that are in both s and t.
-func (s Set) Intersect(t Set) Set { return s.Minus(s.Minus(t)) }
+func (s Set) Intersect(t Set) (both Set) {
+	for len(s) > 0 && len(t) > 0 {
+		lo, hi := max(s[0].Lo, t[0].Lo), min(s[0].Hi, t[0].Hi)
+		if lo < hi {
+			both = append(both, Span{Lo: lo, Hi: hi})
+		}
+		s, t = s.from(max(lo, hi)), t.from(max(lo, hi))
+	}
+	return both
+}
 
 // Lowest returns the set of the n lowest numbers.
 func (s Set) Lowest(n int64) Set {
@@ -181,4 +197,14 @@ func (s Set) FirstShared(t Set) (int64, bool) {
 		s, t = s.from(n), t.from(n)
 	}
 	return 0, false
+}
+
+// CountShared returns how many numbers are in both s and t.
+func (s Set) CountShared(t Set) (n int64) {
+	for len(s) > 0 && len(t) > 0 {
+		lo, hi := max(s[0].Lo, t[0].Lo), min(s[0].Hi, t[0].Hi)
+		n += max(0, hi-lo)
+		s, t = s.from(max(lo, hi)), t.from(max(lo, hi))
+	}
+	return n
 }
