@@ -53,6 +53,7 @@ func (s *sender) sendNews(conn *transport.Conn) error {
 		}
 		if rate, fresh := meter.read(s.bytes.Load(), began); fresh {
 			conn.LimitUnsent(int(rate * unsentTime.Seconds()))
+			s.batchBytes.Store(min(int64(rate*batchDelay.Seconds()), maxBatch))
 			if rate > 0 {
 				f.uplink.sawQueue(conn.Stats().Queue)
 			}
@@ -69,8 +70,8 @@ func (s *sender) sendNews(conn *transport.Conn) error {
 	}
 }
 
-// unsentTime is how long the blocks in a socket may hold news up.
-const unsentTime = 10 * time.Millisecond
+// The blocks in a socket may hold news up for unsentTime, and one write for batchDelay.
+const unsentTime, batchDelay, maxBatch = 10 * time.Millisecond, 40 * time.Millisecond, 256 << 10
 
 // update returns the news that leads toward the present offer, and takes it as
 // told. If it is not the whole difference, a frame of that size had no room for more.

@@ -31,7 +31,7 @@ func (b *branch) pickSuppliers() {
 		blocks, sums := b.wishes()
 		manifest := spans.Of(0, f.first)
 		b.manifestWish, b.sumsWish = blocks.Intersect(manifest), sums
-		b.picker.Backlogged = b.backlogged()
+		b.picker.Backlogged, b.picker.Gap = b.backlogged(), f.messageGap()
 		b.picker.Pick(blocks.Minus(manifest), began)
 		choosing := false
 		for _, r := range b.receivers {

@@ -7,6 +7,9 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
+// maxSpans bounds how scattered a peer's wishes or offers may be.
+const maxSpans = wire.MaxElements
+
 func (s *sender) join() {
 	b := s.branch
 	b.mu.Lock()

@@ -18,6 +18,8 @@ const (
 	messageEvery = 40 << 10
 	// The bounds on the time between two messages on one edge, and that time at the start.
 	minGap, maxGap, firstGap = 2 * time.Millisecond, 80 * time.Millisecond, 10 * time.Millisecond
+	// A process that wakes late waits lateFactor times as long, up to busyGap.
+	lateFactor, busyGap = 12, 500 * time.Millisecond
 	// packetHeaders is what TLS, TCP, IP and Ethernet add to a message.
 	packetHeaders = 88
 )
@@ -28,6 +30,7 @@ type pace struct {
 	edges int // that carry them
 	meter meter
 	gap   time.Duration
+	late  time.Duration // by how much this process typically oversleeps
 	// ending says that few blocks are left, when every wait delays the finish.
 	ending atomic.Bool
 }
@@ -44,17 +47,24 @@ func (f *Flow) messageGap() time.Duration {
 		seconds := float64(p.edges*max(messageEvery, f.Header.BlockSize)) / max(rate, 1)
 		p.gap = min(max(time.Duration(seconds*float64(time.Second)), minGap), maxGap)
 	}
+	gap := cmp.Or(p.gap, firstGap)
 	if p.ending.Load() {
-		return cmp.Or(p.gap, firstGap) / 3
+		gap /= 3
 	}
-	return cmp.Or(p.gap, firstGap)
+	// Where the processors cannot keep up, more messages would only make that worse.
+	return max(gap, min(lateFactor*p.late, busyGap).Truncate(firstGap))
 }
 
 // awaitGap sleeps until the next multiple of the gap, so that all of a node's
 // messages go out in one wake-up. It sleeps at least for the time given.
 func (f *Flow) awaitGap(ctx context.Context, least time.Duration) {
 	gap, now := f.messageGap(), f.now()
-	wake.After(ctx, (now+least+gap).Truncate(gap)-now)
+	due := (now + least + gap).Truncate(gap)
+	if wake.After(ctx, due-now) {
+		f.pace.mu.Lock()
+		defer f.pace.mu.Unlock()
+		f.pace.late += (min(f.now()-due, busyGap) - f.pace.late) / 32
+	}
 }
 
 // meter turns a count of bytes into a rate, a few times a second.

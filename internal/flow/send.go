@@ -1,19 +1,12 @@
 package flow
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
-	"github.com/treecast/treecast/internal/transport/wire/spans"
-)
-
-const (
-	// maxSpans bounds how scattered a peer's wishes or offers may be.
-	maxSpans = wire.MaxElements
-	// turnEvery is how often an edge looks whether it is its turn to be dealt a block.
-	turnEvery = 15 * time.Millisecond
 )
 
 // sender is a supplier's end of an edge, for one attempt. One goroutine picks the
@@ -21,13 +14,15 @@ const (
 type sender struct {
 	*attempt
 	child child
-	ready chan *buffer
+	ready chan batch
+	// batchBytes is how much may be written at once without holding news up.
+	batchBytes atomic.Int64
 }
 
 func (s *sender) start(first *transport.Conn) {
 	s.child = child{supply: s.Supply, onBlock: wake.NewSignal(), onSum: wake.NewSignal(), onNews: wake.NewSignal()}
 	s.join()
-	s.ready = make(chan *buffer)
+	s.ready = make(chan batch)
 	tuner := newTuner(s.attempt, first)
 	s.group.Go(func() error {
 		defer s.leave()
@@ -41,136 +36,53 @@ func (s *sender) start(first *transport.Conn) {
 	s.group.Go(tuner.run)
 }
 
-func (s *sender) pickBlocks() error {
-	for {
-		buf, err := s.nextBlock()
-		if err != nil {
-			return err
+// batch is blocks that go out in one write, which saves both ends a wake-up for each.
+type batch struct {
+	blocks       [8]*buffer
+	count, bytes int
+}
+
+func (s *sender) release(b *batch) {
+	for _, buf := range b.blocks[:b.count] {
+		s.branch.release(buf)
+	}
+	s.child.sending.Add(-int64(b.count))
+}
+
+// nextBatch returns at least one block, and more if they are at hand.
+func (s *sender) nextBatch() (b batch, err error) {
+	for b.count == 0 || b.count < len(b.blocks) && int64(b.bytes+s.flow.Header.BlockSize) <= s.batchBytes.Load() {
+		buf, err := s.nextBlock(b.count == 0)
+		if buf == nil {
+			return b, err
 		}
 		s.child.sending.Add(1)
 		_, payload := buf.payload()
-		if err = s.flow.awaitTurn(s.ctx, len(payload)); err == nil {
+		b.blocks[b.count], b.count, b.bytes = buf, b.count+1, b.bytes+len(payload)
+		if err := s.flow.awaitTurn(s.ctx, len(payload)); err != nil {
+			return b, err
+		}
+	}
+	return b, nil
+}
+
+func (s *sender) pickBlocks() error {
+	for {
+		b, err := s.nextBatch()
+		if err == nil {
 			s.held.start()
 			select {
-			case s.ready <- buf:
+			case s.ready <- b:
 			case <-s.ctx.Done():
 				err = s.ctx.Err()
 			}
 			s.held.stop()
 		}
 		if err != nil {
-			s.branch.release(buf)
+			s.release(&b)
 			return err
 		}
 	}
-}
-
-// nextBlock returns a block that the child has asked for, or else one to deal.
-func (s *sender) nextBlock() (*buffer, error) {
-	b, c := s.branch, &s.child
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	defer b.offerRoom() // in case the signal was meant for another
-	for s.ctx.Err() == nil {
-		// What no other node has yet goes first.
-		var buf *buffer
-		var full bool
-		if position, ok := c.blocks.FirstShared(b.unpassed); ok {
-			buf, full = s.take(spans.Set{{Lo: position, Hi: position + 1}})
-		}
-		if buf == nil {
-			buf, full = s.take(c.blocks)
-		}
-		var turn <-chan time.Time
-		if buf == nil && !full && c.supply == wire.Dealer {
-			choices, later := b.dealer.Choices(&c.taker, s.flow.now())
-			if buf, full = s.take(choices); later {
-				turn = time.After(turnEvery)
-			}
-		}
-		switch {
-		case buf == nil:
-			s.awaitWork(full, turn)
-		case b.window[buf.position] == buf || s.load(buf):
-			return buf, nil
-		}
-	}
-	return nil, s.ctx.Err()
-}
-
-// take claims the lowest of the blocks that this node has. If that is on disk it
-// returns a buffer to load it into; but if the window is full, a later block from
-// the window goes first, since only sending those makes room.
-func (s *sender) take(blocks spans.Set) (buf *buffer, full bool) {
-	b, c := s.branch, &s.child
-	near, inWindow := blocks.FirstShared(b.inWindow)
-	if far, onDisk := blocks.FirstShared(b.held); onDisk && (!inWindow || far < near) {
-		if buf = b.takeBuffer(); buf != nil {
-			buf.position = far
-		}
-		full = buf == nil
-	}
-	if buf == nil && inWindow {
-		buf = b.window[near]
-		buf.users++
-	}
-	if buf == nil {
-		return nil, full
-	}
-	c.blocks.Remove(buf.position, buf.position+1)
-	if b.unpassed.Has(buf.position) {
-		b.unpassed.Remove(buf.position, buf.position+1)
-		b.toPick.Fire() // which tells the dealer
-	}
-	if c.supply == wire.Dealer && b.dealer.Send(&c.taker, buf.position, s.flow.now()) {
-		b.announce()
-	}
-	return buf, false
-}
-
-// awaitWork lets go of the branch's lock until there may be something to send.
-func (s *sender) awaitWork(needsRoom bool, turn <-chan time.Time) {
-	b, c := s.branch, &s.child
-	var room wake.Signal
-	if needsRoom {
-		room = b.room
-		b.waiting++
-	}
-	c.taker.Idle = true
-	b.mu.Unlock()
-	select {
-	case <-c.onBlock:
-	case <-room:
-	case <-turn:
-	case <-s.ctx.Done():
-	}
-	b.mu.Lock()
-	c.taker.Idle = false
-	if needsRoom {
-		b.waiting--
-	}
-}
-
-// load lets go of the branch's lock while it reads. A block that can no longer
-// be read is asked of a supplier, like any other that is not held.
-func (s *sender) load(buf *buffer) bool {
-	b, position := s.branch, buf.position
-	b.mu.Unlock()
-	err := b.load(buf, position, s.flow.Open.Tuning.Compress)
-	b.mu.Lock()
-	if err != nil {
-		s.child.blocks.Add(position, position+1)
-		b.held.Remove(position, position+1)
-		b.toPick.Fire()
-		b.announce()
-		buf.users--
-		b.tidy(buf)
-		return false
-	}
-	if b.held.Has(position) { // it may have come into doubt meanwhile
-		b.publish(buf)
-	}
-	return true
 }
 
 // stream writes blocks and heartbeats to one connection.
@@ -181,33 +93,33 @@ func (s *sender) stream(conn *transport.Conn, index int) error {
 	if index == 0 {
 		announce = s.retuned
 	}
-	head := make([]byte, 0, wire.HeadSize)
+	var b batch
+	heads, parts := make([]byte, 0, len(b.blocks)*wire.HeadSize), make([][]byte, 0, 2*len(b.blocks))
 	for {
-		streams := s.streams.Load()
 		ready := s.ready
-		if index >= int(streams) {
+		if index >= int(s.streams.Load()) {
 			ready = nil // kept open, in case it is wanted again
 		}
-		var buf *buffer
+		b, heads, parts = batch{}, heads[:0], parts[:0]
 		select {
-		case buf = <-ready:
+		case b = <-ready:
 		case <-beat.C:
 		case <-announce:
 		case <-s.ctx.Done():
 			return nil
 		}
-		if buf == nil {
-			if err := conn.WriteParts(wire.Frame{Kind: wire.Beat, Number: int64(s.streams.Load())}.Append(head), nil); err != nil {
-				return err
-			}
-			continue
+		if b.count == 0 {
+			parts = append(parts, wire.Frame{Kind: wire.Beat, Number: int64(s.streams.Load())}.Append(heads))
 		}
-		frame, payload := buf.payload()
-		// First, so that no child ever reports more than its parent has counted.
-		s.count(frame, &s.flow.forwarded, &s.flow.Host.Forwarded)
-		err := conn.WriteParts(frame.Append(head), payload)
-		s.child.sending.Add(-1)
-		s.branch.release(buf)
+		for _, buf := range b.blocks[:b.count] {
+			frame, payload := buf.payload()
+			// First, so that no child ever reports more than its parent has counted.
+			s.count(frame, &s.flow.forwarded, &s.flow.Host.Forwarded)
+			heads = frame.Append(heads)
+			parts = append(parts, heads[len(heads)-wire.HeadSize:], payload)
+		}
+		err := conn.WriteParts(parts...)
+		s.release(&b)
 		if err != nil {
 			return err
 		}

@@ -22,7 +22,7 @@ func (s *sender) sendSums(conn *transport.Conn) error {
 			frames = frame.Append(frames)
 		}
 		if len(frames) > 0 {
-			if err := conn.WriteParts(frames, nil); err != nil {
+			if err := conn.WriteParts(frames); err != nil {
 				return err
 			}
 		} else if err := s.child.onSum.Wait(s.ctx); err != nil {

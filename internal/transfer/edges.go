@@ -11,6 +11,8 @@ import (
 const (
 	// loadWindow is the time over which an edge's rate is taken.
 	loadWindow = 550 * time.Millisecond
+	// A crowd of nodes whose machines are all fully busy probably share them.
+	crowd = 24
 	// damagedLimit is how many bad blocks a relay may send one child.
 	damagedLimit = 3
 	// minCutOff is the least time that a node which is up is given to get a
@@ -150,7 +152,7 @@ func (t *transfer) observeLoads(now time.Time) {
 	var readings []tree.Reading
 	short := 0
 	for _, m := range t.members {
-		if starved(&m.status.Traffic) {
+		if starved(&m.status.Traffic) || m.status.Traffic.CPU >= 99 && len(t.members) > crowd {
 			short++
 		}
 		if m.ready && m.storing() && m.status.Phase == wire.Receiving && m.status.Traffic.Received > 0 {

@@ -91,35 +91,32 @@ func (c *Conn) Read(p []byte) (int, error) {
 var ErrSilent = errors.New("timed out")
 
 func (c *Conn) Write(p []byte) (int, error) {
-	if err := c.WriteParts(p, nil); err != nil {
+	if err := c.WriteParts(p); err != nil {
 		return 0, err
 	}
 	return len(p), nil
 }
 
-// WriteParts writes head and body as one unit, in as few system calls as it can.
-func (c *Conn) WriteParts(head, body []byte) error {
+// WriteParts writes the parts as one unit, in as few system calls as it can.
+func (c *Conn) WriteParts(parts ...[]byte) error {
 	c.writing.Lock()
 	defer c.writing.Unlock()
 	if patience := c.writePatience.Load(); patience > 0 {
 		_ = c.SetWriteDeadline(deadline(time.Duration(patience)))
 	}
-	if len(body) == 0 {
-		_, err := c.Conn.Write(head)
-		return err
+	if c.tcp != nil && len(parts) > 1 {
+		return c.tcp.writeThrough(c.Conn, parts)
 	}
-	if c.tcp != nil {
-		return c.tcp.writeThrough(c.Conn, head, body)
-	}
-	return writeBoth(c.Conn, head, body)
+	return writeAll(c.Conn, parts)
 }
 
-func writeBoth(w io.Writer, head, body []byte) error {
-	if _, err := w.Write(head); err != nil {
-		return err
+func writeAll(w io.Writer, parts [][]byte) error {
+	for _, part := range parts {
+		if _, err := w.Write(part); err != nil {
+			return err
+		}
 	}
-	_, err := w.Write(body)
-	return err
+	return nil
 }
 
 // Close ends the connection at once; data not yet delivered may be lost.

@@ -28,7 +28,7 @@ type socket struct {
 	failed error
 
 	// Only the holder of Conn.writing uses these.
-	parts  [2][]byte
+	parts  [][]byte
 	vector net.Buffers
 
 	mu       sync.Mutex // TLS may also write while it reads
@@ -99,11 +99,11 @@ func (s *socket) flush() error {
 	return err
 }
 
-// writeThrough writes head and body to stream, which is TLS over s, or s itself.
-func (s *socket) writeThrough(stream net.Conn, head, body []byte) error {
+// writeThrough writes the parts to stream, which is TLS over s, or s itself.
+func (s *socket) writeThrough(stream net.Conn, parts [][]byte) error {
 	if stream == net.Conn(s) {
-		s.parts = [2][]byte{head, body}
-		s.vector = s.parts[:]
+		s.parts = append(s.parts[:0], parts...)
+		s.vector = s.parts
 		_, err := s.vector.WriteTo(s.TCPConn)
 		return err
 	}
@@ -113,7 +113,7 @@ func (s *socket) writeThrough(stream net.Conn, head, body []byte) error {
 	s.gathered = buf
 	s.mu.Unlock()
 
-	err := writeBoth(stream, head, body)
+	err := writeAll(stream, parts)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -23,7 +23,7 @@ func buildRelease(t *testing.T, commit string) string {
 	if err := exec.Command("git", "-C", "../..", "archive", "-o", filepath.Join(dir, "source.tar"), commit).Run(); err != nil {
 		t.Skipf("this checkout lacks the history of %s: %v", commit, err)
 	}
-	for _, argv := range [][]string{{"tar", "xf", "source.tar"}, {"go", "build", "-trimpath", "-o", "treecast", "./cmd/treecast"}} {
+	for _, argv := range [][]string{{"tar", "xf", "source.tar"}, {"go", "build", "-o", "treecast", "./cmd/treecast"}} {
 		step := exec.Command(argv[0], argv[1:]...)
 		step.Dir = dir
 		if out, err := step.CombinedOutput(); err != nil {

@@ -34,6 +34,8 @@ type Picker struct {
 	// Self is the node's number, as its suppliers know it.
 	Self int32
 
+	// Gap is the time between picks.
+	Gap time.Duration
 	// Backlogged says that this node's own uplink has a queue of requests.
 	Backlogged bool
 
@@ -124,7 +126,7 @@ func (p *Picker) watchLowest(wanted spans.Set, now time.Duration) {
 	}
 	if lowest < 0 || slices.ContainsFunc(p.suppliers, func(s *Supplier) bool { return s.offers(lowest) }) {
 		p.relyOnParent, p.lowestSince = false, now
-	} else if now-p.lowestSince > unofferedAfter {
+	} else if now-p.lowestSince > unofferedAfter+10*p.Gap {
 		p.relyOnParent = true
 	}
 }
@@ -139,7 +141,7 @@ func (p *Picker) review(s *Supplier, wanted spans.Set, now time.Duration) {
 	case s.Parent && p.relyOnParent:
 	case s.Distrusted:
 		s.withdraw(slices.Clone(s.asked))
-	case s.count > 0 && (now-s.since-2*s.RTT).Seconds() > overdueAfter.Seconds()+4*s.measured():
+	case s.count > 0 && (now-s.since-2*s.RTT-2*p.Gap).Seconds() > overdueAfter.Seconds()+4*s.measured():
 		s.measure(now, guessWeight)
 		s.withdraw(slices.Clone(s.asked))
 	default:
@@ -149,5 +151,5 @@ func (p *Picker) review(s *Supplier, wanted spans.Set, now time.Duration) {
 
 func (p *Picker) hasRoom(s *Supplier, now time.Duration) bool {
 	busy := float64(s.count) * s.perBlock(now)
-	return s.Announces && (s.count == 0 || busy < (pipeline+s.RTT).Seconds() && (s.count*p.BlockSize < pipelineBytes || busy < 3*s.RTT.Seconds()))
+	return s.Announces && (s.count == 0 || busy < (max(pipeline, 2*p.Gap)+s.RTT).Seconds() && (s.count*p.BlockSize < pipelineBytes || busy < (3*s.RTT+2*p.Gap).Seconds()))
 }
