@@ -93,6 +93,11 @@ func (o *offer) update(now offer, frameSize int) (news wire.News, whole bool) {
 	return news, whole
 }
 
+// apply is the child's side of update.
+func (o *offer) apply(news *wire.News) {
+	o.has, o.coming, o.reserve = news.Has.Apply(o.has), news.Coming.Apply(o.coming.Minus(news.Has.Add)), news.Reserve.Apply(o.reserve)
+}
+
 func (s *sender) writeNews(conn *transport.Conn, news *wire.News) error {
 	payload, err := wire.Marshal(news)
 	if err == nil {
@@ -117,7 +122,9 @@ func (r *receiver) takeNews(conn *transport.Conn, frame wire.Frame) error {
 	b, s := r.branch, &r.supplier
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	s.Has, s.Coming, s.Reserve = news.Has.Apply(s.Has), news.Coming.Apply(s.Coming.Minus(news.Has.Add)), news.Reserve.Apply(s.Reserve)
+	heard := offer{s.Has, s.Coming, s.Reserve}
+	heard.apply(news)
+	s.Has, s.Coming, s.Reserve = heard.has, heard.coming, heard.reserve
 	// One that takes blocks back has found out for itself that some were forged.
 	s.Distrusted = s.Distrusted && len(news.Has.Remove) == 0
 	if r.Supply == wire.Dealer {

@@ -98,7 +98,7 @@ func (m mesh) furtherSources(first ID) (sources []ID) {
 	}
 	for id := range ID(len(m.members)) {
 		s := &m.members[id]
-		if s.up && s.Role == Source && id != first && !s.Unproven && !s.TreeOnly && !s.distrusted && slices.Equal(s.Hops, m.members[first].Hops) {
+		if s.up && s.Role == Source && id != first && len(sources) < maxDealt && !s.Unproven && !s.TreeOnly && !s.distrusted && slices.Equal(s.Hops, m.members[first].Hops) {
 			sources = append(sources, id)
 		}
 	}

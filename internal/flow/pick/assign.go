@@ -8,9 +8,6 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-// MaxSuppliers is how many a Picker can tell apart. Further ones are not used.
-const MaxSuppliers = 64
-
 // candidate is a free block that someone offers. Its sets have a bit for each
 // supplier, the highest for the quickest.
 type candidate struct {
@@ -22,6 +19,7 @@ type candidate struct {
 	taken           bool
 }
 
+// bit is zero past the 64 quickest suppliers, which are then not used.
 func bit(supplier int) uint64 { return 1 << 63 >> supplier }
 
 // assign hands out free blocks, one at a time, to whichever supplier would deliver soonest.
