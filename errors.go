@@ -29,7 +29,8 @@ var (
 	ErrNoSpace error = wire.NoSpace
 	// ErrDamaged means that data kept failing its checks, and was not committed.
 	ErrDamaged error = wire.Damaged
-	// ErrIncomplete means that all arrived but the files in [Report.Unsent].
+	// ErrIncomplete means that all arrived but the files in [Report.Unsent], or
+	// what the error says that a destination could not take or delete.
 	ErrIncomplete error = wire.Incomplete
 	// ErrLimit means that a node is at one of its limits.
 	ErrLimit error = wire.Limit

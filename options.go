@@ -40,6 +40,15 @@ type Options struct {
 
 	Checksum, Delete bool
 	Exclude          []string
+	// CopyLinks sends what each link points to; CopyUnsafeLinks only for those that
+	// lead out of the dataset.
+	CopyLinks, CopyUnsafeLinks bool
+	// Chmod changes the modes that are sent, as "D755,F644" or "go-w". With NoPerms,
+	// existing files keep their modes and new ones are masked by the node's umask.
+	Chmod   string
+	NoPerms bool
+	// StrictNames refuses a node whose own name is not the host name dialled.
+	StrictNames bool
 	// Offset and Length pick a part of one file. A zero Length means the rest.
 	Offset, Length int64
 
@@ -64,9 +73,10 @@ func (o Options) request(from Source, to []string) request.Request {
 	return request.Request{
 		From: from.source, AnySource: o.AnySource, To: to, ToFile: o.ToFile, Path: o.Path,
 		Via: o.Via, AutoRoute: o.AutoRoute, NoNames: o.NoNames, SSH: (*request.SSH)(o.SSH),
-		Source:   wire.Source{Exclude: o.Exclude, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize)},
+		Source: wire.Source{Exclude: o.Exclude, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize),
+			CopyLinks: o.CopyLinks, CopyUnsafeLinks: o.CopyUnsafeLinks, Chmod: o.Chmod, NoPerms: o.NoPerms},
 		Target:   wire.Target{Exclude: o.Exclude, Checksum: o.Checksum, Delete: o.Delete, DryRun: o.DryRun, Striped: o.Striped},
-		Shape:    wire.Shape{Fanout: o.Fanout, Trees: o.Trees, Wait: o.Wait, WaitForAll: o.WaitForAll},
+		Shape:    wire.Shape{Fanout: o.Fanout, Trees: o.Trees, Wait: o.Wait, WaitForAll: o.WaitForAll, StrictNames: o.StrictNames},
 		Tuning:   wire.Tuning{Streams: o.Streams, Buffer: o.Buffer, Limit: o.Limit, Compress: o.Compress, NoEncrypt: o.NoEncrypt, Congestion: o.Congestion},
 		Progress: showProgress(o.Progress),
 	}

@@ -35,6 +35,10 @@ type Report struct {
 // Destination is one destination's verdict.
 type Destination struct {
 	Node, Path string
+	// AnsweredAs is the node's own name, if that is not the host name dialled.
+	AnsweredAs string
+	// NoResume says that what had arrived is not kept if the transfer is interrupted.
+	NoResume bool
 	// Err is nil if the node holds the data, verified and synced.
 	Err                 error
 	Received, Forwarded int64
@@ -84,7 +88,8 @@ func newTrees(branches []transfer.Branch) (trees []Tree) {
 
 func newDestinations(verdicts []wire.Verdict) (destinations []Destination) {
 	for _, v := range verdicts {
-		destinations = append(destinations, Destination{Node: v.Node, Path: v.Path, Err: asError(v.Fault), Received: v.Received,
+		destinations = append(destinations, Destination{Node: v.Node, Path: v.Path, AnsweredAs: safetext.Line(v.Answered), NoResume: v.Outcome.NoResume,
+			Err: asError(v.Fault), Received: v.Received,
 			Forwarded: v.Forwarded, Elapsed: v.Took, Written: v.Outcome.Written, Needed: v.Outcome.Needed,
 			Deleted: v.Outcome.Deleted, DeletedPaths: v.Outcome.DeletedNames})
 	}

@@ -26,6 +26,9 @@ type Client struct {
 	Transport         string
 	Wait              time.Duration // 0 gives up on a lost node at once
 	Names             []place.Rule
+	StrictNames       bool
+
+	strictGiven bool // while the files are read
 }
 
 // ClientPaths returns the user's file, if the user has a home, then the system's.
@@ -49,6 +52,7 @@ func LoadClient(paths ...string) (Client, error) {
 			return Client{}, err
 		}
 	}
+	client.strictGiven = false
 	client.Transport = cmp.Or(client.Transport, defaultTransport)
 	if client.Wait == waitNotGiven {
 		client.Wait = defaultWait
@@ -65,6 +69,10 @@ func (c *Client) fillFrom(t *table) {
 	c.Transport = cmp.Or(c.Transport, readTransport(t))
 	if wait, given := t.optionalDuration("wait"); given && c.Wait == waitNotGiven {
 		c.Wait = wait
+	}
+	var strict bool
+	if decode(t, "strict_names", &strict, "true or false") && !c.strictGiven {
+		c.StrictNames, c.strictGiven = strict, true
 	}
 	c.Names = append(c.Names, readNames(t.sections("names"))...)
 }

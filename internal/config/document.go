@@ -12,6 +12,7 @@ import (
 	"github.com/BurntSushi/toml"
 
 	"github.com/treecast/treecast/internal/config/textfile"
+	"github.com/treecast/treecast/internal/text/ospath"
 )
 
 // document is a file being read. It keeps the first mistake, so that reading a
@@ -32,7 +33,7 @@ func load(path string, read func(top *table)) error {
 }
 
 func parse(path, text string, read func(top *table)) error {
-	dir, err := filepath.Abs(filepath.Dir(path))
+	dir, err := ospath.Abs(filepath.Dir(ospath.Plain(path)))
 	if err != nil {
 		return &textfile.Mistake{Path: path, Err: err}
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/config/textfile"
+	"github.com/treecast/treecast/internal/text/ospath"
 	"github.com/treecast/treecast/internal/text/units"
 )
 
@@ -107,13 +108,16 @@ func convert[T any](t *table, key, text string, parse func(string) (T, error)) (
 func (d *document) resolve(path string) (string, error) {
 	if rest, ok := strings.CutPrefix(path, "~/"); ok {
 		home, err := os.UserHomeDir()
-		return filepath.Join(home, rest), err
+		return resolved(home + "/" + rest), err
 	}
 	if filepath.IsAbs(path) {
-		return filepath.Clean(path), nil
+		return resolved(path), nil
 	}
-	return filepath.Join(d.dir, path), nil
+	return resolved(d.dir + "/" + path), nil
 }
+
+// resolved cleans by its spelling alone a path whose folders do not exist yet.
+func resolved(path string) string { return filepath.Clean(ospath.Plain(path)) }
 
 type textOrInteger string
 

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/cred/atomicfile"
+	"github.com/treecast/treecast/internal/text/ospath"
 )
 
 // The files of an authority's folder.
@@ -125,7 +126,7 @@ func occupied(dir, name string) error {
 
 // OpenAuthority opens the authority that Init made in dir.
 func OpenAuthority(dir string) (*Authority, error) {
-	a := &Authority{dir: filepath.Clean(dir)}
+	a := &Authority{dir: filepath.Clean(ospath.Plain(dir))}
 	public, _, certErr := readBundle(a.file(certFile))
 	private, keyInfo, keyErr := readBundle(a.file(keyFile))
 	if errors.Is(certErr, fs.ErrNotExist) && errors.Is(keyErr, fs.ErrNotExist) {
@@ -159,7 +160,7 @@ func readBundle(path string) (bundle, fs.FileInfo, error) {
 	return b, info, nil
 }
 
-func (a *Authority) file(name string) string { return filepath.Join(a.dir, name) }
+func (a *Authority) file(name string) string { return filepath.Join(ospath.Plain(a.dir), name) }
 
 func newKey() (crypto.Signer, error) { return ecdsa.GenerateKey(elliptic.P256(), rand.Reader) }
 

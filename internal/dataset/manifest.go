@@ -140,6 +140,22 @@ func (m *Manifest) Find(children []int32, name string) (int32, bool) {
 	return children[i], true
 }
 
+// Lookup follows a path down from a folder, and returns the last entry that it
+// finds on the way.
+func (m *Manifest) Lookup(folder int32, path string) (entry int32, whole bool) {
+	if path == "." {
+		return folder, true
+	}
+	for name := range strings.SplitSeq(path, "/") {
+		child, ok := m.Find(m.Children(folder), name)
+		if !ok {
+			return folder, false
+		}
+		folder = child
+	}
+	return folder, true
+}
+
 // Totals counts the files and links, and the bytes of the files.
 func (m *Manifest) Totals() (files, bytes int64) {
 	for i := range m.Entries {

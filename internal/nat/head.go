@@ -28,7 +28,9 @@ const (
 	answerTime = 8 * time.Second
 	// ForgetAfter is how long a member that is down is still listed.
 	ForgetAfter = 24 * time.Hour
-	maxWorkers  = 100_000
+	// rivalLife outlasts the pauses between a refused worker's attempts.
+	rivalLife  = 20 * time.Second
+	maxWorkers = 100_000
 )
 
 // Head is the register of a node's workers. The zero value is ready.
@@ -40,9 +42,10 @@ type Head struct {
 
 type registration struct {
 	wire.Member
-	holder cred.Holder
-	conn   *transport.Conn // nil once it is down
-	heard  time.Time
+	holder    cred.Holder
+	conn      *transport.Conn // nil once it is down
+	heard     time.Time
+	contested time.Time // when Rival last tried
 }
 
 type call struct {
@@ -96,6 +99,7 @@ func (h *Head) enrol(conn *transport.Conn, worker wire.Member) (*registration, e
 	name := strings.ToLower(worker.Name)
 	if old := h.workers[name]; old != nil && old.conn != nil {
 		if old.Instance != worker.Instance && time.Since(old.heard) < doubt {
+			old.Rival, old.contested = conn.Remote().Addr().String(), time.Now()
 			return nil, wire.Faultf(wire.Conflict, "another worker named %q is registered, from %s", worker.Name, old.conn.Remote())
 		}
 		_ = old.conn.Close()
@@ -182,7 +186,12 @@ func (h *Head) Workers() []wire.Member {
 	})
 	var workers []wire.Member
 	for _, name := range slices.Sorted(maps.Keys(h.workers)) {
-		workers = append(workers, h.workers[name].Member)
+		r := h.workers[name]
+		worker := r.Member
+		if r.Down || time.Since(r.contested) > rivalLife {
+			worker.Rival = ""
+		}
+		workers = append(workers, worker)
 	}
 	return shallow(workers, maxNesting)
 }

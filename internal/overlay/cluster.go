@@ -3,10 +3,8 @@ package overlay
 import (
 	"context"
 	"hash/fnv"
-	"math/rand/v2"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -35,11 +33,22 @@ type Cluster struct {
 	// Advertise returns the node's address, given the local one that faces a peer.
 	Advertise func(local netip.Addr) string
 
-	mu      sync.Mutex
-	stopped bool
-	list    *memberlist.Memberlist
-	gossip  *gossip
-	roster  *roster
+	// Heads are those of a node that is a worker.
+	Heads []string
+	// StateFile, if set, keeps the members over a restart. Restore must be called in any case.
+	StateFile string
+
+	memory  memory
+	began   time.Time
+	knocked chan struct{} // closed after the first attempt to join
+
+	mu        sync.Mutex
+	stopped   bool
+	joined    bool     // it has reached another member
+	unreached []string // the seeds that did not answer the last time
+	list      *memberlist.Memberlist
+	gossip    *gossip
+	roster    *roster
 }
 
 func (c *Cluster) self() wire.Member {
@@ -61,6 +70,7 @@ func (c *Cluster) Members() wire.Members {
 		others := roster.list()
 		members.Members, members.Names = append(members.Members, others.Members...), append(members.Names, others.Names...)
 	}
+	members.Members = c.memory.fillIn(members.Members, &c.memory.members)
 	return members
 }
 
@@ -85,9 +95,10 @@ func (c *Cluster) start(ctx context.Context, local netip.Addr) error {
 		return err
 	}
 	gossip := newGossip(c.Endpoint, c.Transport, self)
-	roster := &roster{self: c.self, members: map[string]*entry{}}
+	roster := &roster{self: c.self, members: map[string]*entry{}, claims: map[string]*claim{}}
 	config := memberlist.DefaultLANConfig()
 	config.Name, config.Transport, config.Delegate, config.Events = c.self().Name, gossip, roster, roster
+	config.Conflict = roster
 	config.BindPort, config.AdvertisePort = int(self.Port()), int(self.Port())
 	config.Logger, _ = zap.NewStdLogAt(c.Log.Named("gossip"), zap.DebugLevel)
 	// A probe may need a handshake first.
@@ -145,52 +156,7 @@ func (c *Cluster) Run(ctx context.Context) {
 		_ = list.Shutdown()
 	}
 	tasks.Wait()
-}
-
-// keepJoined knocks at the seeds and at members that are down, since memberlist
-// by itself never reunites the halves of a long partition.
-func (c *Cluster) keepJoined(ctx context.Context) {
-	joined, said := make([]bool, len(c.Seeds)), make([]string, len(c.Seeds))
-	for round := 0; round == 0 || wake.After(ctx, min(time.Duration(round)*200*time.Millisecond, 3*time.Second)); round++ {
-		var knocks sync.WaitGroup
-		members := c.Members().Members
-		down := slices.DeleteFunc(slices.Clone(members), func(m wire.Member) bool { return !m.Down })
-		for i, seed := range c.Seeds {
-			if joined[i] && len(members)-len(down) > 1 && round%10 != 0 {
-				continue
-			}
-			knocks.Go(func() {
-				err := c.join(ctx, seed)
-				if joined[i] = err == nil; err != nil && ctx.Err() == nil && err.Error() != said[i] {
-					said[i] = err.Error()
-					c.Log.Warn("cannot join; trying again", zap.String("seed", seed), zap.Error(err))
-				}
-			})
-		}
-		if len(down) > 0 {
-			knocks.Go(func() { _ = c.join(ctx, down[rand.N(len(down))].Addr) })
-		}
-		knocks.Wait()
-	}
-}
-
-func (c *Cluster) join(ctx context.Context, addr string) error {
-	conn, welcome, err := c.Endpoint.Call(ctx, addr, transport.Dialing{Transport: c.Transport, ConnectTime: 2 * time.Second}, wire.Hello{Purpose: wire.ForSelf})
-	if err != nil {
-		return err
-	}
-	local, remote := conn.Local(), conn.Remote()
-	_ = conn.Close()
-	// Every node may be given the same list of seeds.
-	if welcome.Node.Instance == c.self().Instance {
-		return nil
-	}
-	if err := c.start(ctx, local.Addr()); err != nil {
-		return err
-	}
-	list, _, _ := c.parts()
-	_, err = list.Join([]string{remote.String()})
-	return err
+	c.save()
 }
 
 // keepCurrent announces changes in this node, and fetches what other members
@@ -199,6 +165,8 @@ func (c *Cluster) keepCurrent(ctx context.Context) {
 	var announced wire.Member
 	var when time.Time
 	for wake.After(ctx, 500*time.Millisecond) {
+		c.save()
+		c.checkClaims(ctx, false)
 		list, _, roster := c.parts()
 		if list == nil {
 			continue

@@ -20,6 +20,7 @@ type roster struct {
 
 	mu      sync.Mutex
 	members map[string]*entry
+	claims  map[string]*claim // by address
 }
 
 type entry struct {
@@ -76,7 +77,7 @@ func (r *roster) NotifyLeave(n *memberlist.Node) {
 // LocalState tells a peer who is down, so that a new node knows them too.
 func (r *roster) LocalState(bool) []byte {
 	down := slices.DeleteFunc(r.list().Members, func(m wire.Member) bool { return !m.Down })
-	encoded, _ := wire.Marshal(&wire.Members{Members: down})
+	encoded, _ := wire.Marshal(&wire.Members{Members: down, Rivals: r.rivals()})
 	return encoded
 }
 
@@ -87,6 +88,9 @@ func (r *roster) MergeRemoteState(state []byte, _ bool) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	for _, m := range remote.Rivals {
+		r.noteClaim(m)
+	}
 	for _, m := range remote.Members {
 		if r.members[m.Name] == nil && m.Down && !forgotten(m) {
 			r.members[m.Name] = &entry{Member: m, workers: m.Workers}

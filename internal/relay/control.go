@@ -4,8 +4,6 @@ import (
 	"context"
 	"net/netip"
 
-	"github.com/treecast/treecast/internal/config/place"
-	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/flow/session"
@@ -84,7 +82,7 @@ func (r *request) openTarget(open *wire.Open) (store.Target, error) {
 	}
 	disk := &store.Disk{Place: at, Spec: *open.Target, Transfer: open.Transfer, Self: open.Self, Policy: store.Policy{
 		Node: r.host.Name, KeepSetuid: p.KeepSetuid, KeepOwners: p.KeepOwners, SkipReadBack: !p.ReadBack,
-		Expiry: r.expiry, Reclaim: r.sessions.reclaim,
+		Expiry: r.expiry, Protected: p.protected, Reclaim: r.sessions.reclaim,
 	}}
 	if r.grant != nil {
 		disk.Expected = &store.Expected{Name: r.grant.Name}
@@ -93,23 +91,6 @@ func (r *request) openTarget(open *wire.Open) (store.Target, error) {
 		return nil, err
 	}
 	return disk, nil
-}
-
-func (p *policy) openSource(ctx context.Context, client string, spec wire.Source) (source.Source, error) {
-	at, err := p.locate(client, spec.Path, false)
-	if err != nil {
-		return nil, err
-	}
-	scope, err := at.Open()
-	if err != nil {
-		return nil, dataset.PathFault("read the source", spec.Path, err)
-	}
-	item := source.Item{Path: at.Path, Shown: spec.Path, Name: place.ArrivalName(spec.Path)}
-	files, err := source.Open(ctx, source.Confined(scope), []source.Item{item}, at.RealPath(), spec)
-	if err != nil {
-		return nil, err
-	}
-	return files, nil
 }
 
 func (r *request) serveEdge() error {

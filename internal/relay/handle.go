@@ -105,7 +105,7 @@ func (r *request) serveClient(ctx context.Context) error {
 	case wire.ForJobs:
 		return r.serveJobs(ctx)
 	default:
-		members := r.cluster.Members()
+		members := r.cluster.Survey(ctx)
 		members.Members[0].Addr = r.advertise(r.conn.Local().Addr())
 		return answer(r, &members)
 	}

@@ -21,7 +21,7 @@ func (r *request) serveJobs(ctx context.Context) error {
 	if err == nil {
 		found, err = r.findJobs(ctx, query)
 	}
-	return answer(r, &wire.JobAnswer{Jobs: found, Fault: wire.FaultOf(err, wire.Other)})
+	return answer(r, &wire.JobAnswer{Jobs: found, Features: wire.AllFeatures, Fault: wire.FaultOf(err, wire.Other)})
 }
 
 // submit refuses, while the client is still there, what could never start.

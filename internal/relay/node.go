@@ -90,6 +90,7 @@ func New(c config.Node, o Options) (*Node, error) {
 	var jobsDir string
 	if c.StateDir != "" {
 		n.expiry = &store.Expiry{Notes: filepath.Join(c.StateDir, "staging"), After: c.StagingExpiry}
+		n.cluster.StateFile = filepath.Join(c.StateDir, "members", name)
 		jobsDir = filepath.Join(c.StateDir, "jobs", name)
 	}
 	n.jobs = &jobs.Manager{Dir: jobsDir, Host: &n.host, Log: n.log, MaxRunning: c.Limits.Transfers, Open: n.openJobSource, Ended: n.logDetached}
@@ -104,6 +105,10 @@ func New(c config.Node, o Options) (*Node, error) {
 	for _, seed := range c.Join {
 		n.cluster.Seeds = append(n.cluster.Seeds, seed.Addr())
 	}
+	for _, head := range c.Heads {
+		n.cluster.Heads = append(n.cluster.Heads, head.Addr())
+	}
+	n.cluster.Restore()
 	if err := n.listen(); err != nil {
 		return nil, err
 	}
@@ -165,7 +170,7 @@ func (n *Node) advertise(local netip.Addr) string {
 func (n *Node) self() wire.Members {
 	p := n.policy.Load()
 	return wire.Members{Names: p.names, Members: []wire.Member{{Name: n.host.Name, Instance: n.host.Instance,
-		Labels: n.config.Labels, Roots: p.mostAllowed(), Load: n.sessions.count(), Workers: n.head.Workers()}}}
+		Labels: n.config.Labels, Roots: p.mostAllowed(), Load: n.sessions.count(), Workers: n.cluster.WithFormerWorkers(n.head.Workers())}}}
 }
 
 // Serve runs the node until ctx ends, and returns when all its work has stopped.

@@ -11,6 +11,7 @@ import (
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/store"
+	"github.com/treecast/treecast/internal/text/ospath"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -22,6 +23,7 @@ type policy struct {
 	home       string
 	roots      []root
 	names      []wire.Name
+	protected  store.Protected
 }
 
 type root struct {
@@ -37,14 +39,6 @@ func (p *policy) mostAllowed() wire.Roots {
 		return wire.Readable
 	}
 	return wire.NoRoot
-}
-
-// below returns a clean absolute path relative to a folder, if it lies inside.
-func below(folder, name string) (string, bool) {
-	if name == folder {
-		return ".", true
-	}
-	return strings.CutPrefix(name, strings.TrimSuffix(folder, "/")+"/")
 }
 
 // rulesFor returns the access rules that name the client.
@@ -100,11 +94,13 @@ func (p *policy) locate(client, written string, write bool) (store.Place, error)
 	}
 	if p.home != "" {
 		if !path.IsAbs(name) {
-			name = path.Join(p.home, name)
+			name = p.home + "/" + name
 		}
 		at, err := store.Unconfined(name)
-		at.Shown = written
-		return at, err
+		if at.Shown = written; err != nil {
+			return at, dataset.PathFault("use", written, err)
+		}
+		return at, nil
 	}
 	if slices.Contains(strings.Split(name, "/"), "..") {
 		return store.Place{}, wire.Faultf(wire.Denied, `refused the path %s: ".." could lead outside the node's roots`, shown)
@@ -130,14 +126,14 @@ func (p *policy) locate(client, written string, write bool) (store.Place, error)
 		}
 		return store.Place{}, wire.Faultf(wire.Denied, "cannot %s %s: no access rule lets the client %q do so", verb, shown, client)
 	}
-	return at, nil
+	return at, p.checkEntrance(path.Join(at.Root, at.Within))
 }
 
 // rootOf returns the innermost root that holds an absolute path.
 func (p *policy) rootOf(name string) (best root, rest string, ok bool) {
 	for _, r := range p.roots {
 		for _, spelling := range []string{r.real, r.given} {
-			if inside, holds := below(spelling, name); holds && len(r.real) > len(best.real) {
+			if inside, holds := ospath.Below(spelling, name); holds && len(r.real) > len(best.real) {
 				best, rest, ok = r, inside, true
 			}
 		}
@@ -156,8 +152,8 @@ func (p *policy) confine(at *store.Place, r root, client string, write bool) (gr
 		}
 		for _, folder := range folders {
 			for _, spelling := range []string{r.real, r.given} {
-				rest, holds := below(path.Clean(folder), path.Join(spelling, full))
-				within, inRoot := below(spelling, path.Clean(folder))
+				rest, holds := ospath.Below(path.Clean(folder), path.Join(spelling, full))
+				within, inRoot := ospath.Below(spelling, path.Clean(folder))
 				if !inRoot {
 					within, rest = ".", full
 				}

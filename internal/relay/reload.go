@@ -14,6 +14,7 @@ import (
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/text/ospath"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -38,13 +39,19 @@ func (n *Node) Reload(c config.Node, credential *cred.Credential) error {
 			return err
 		}
 		for _, outer := range p.roots {
-			if _, inside := below(outer.real, r.real); inside && outer.writable && !r.writable {
+			if _, inside := ospath.Below(outer.real, r.real); inside && outer.writable && !r.writable {
 				return wire.Usagef("the read-only root %s lies in the writable root %s, through which it could be written",
 					safetext.Name(r.given), safetext.Name(outer.given))
 			}
 		}
 		p.roots = append(p.roots, r)
 	}
+	for _, r := range p.roots {
+		if err := p.checkEntrance(r.given); err != nil {
+			return wire.AsUsage(err)
+		}
+	}
+	p.findProtected()
 	for _, rule := range c.Names {
 		p.names = append(p.names, wire.Name(rule))
 	}
@@ -73,7 +80,7 @@ func needRestart(was, now config.Node) (keys []string) {
 
 func newRoot(given string, writable bool) (r root, err error) {
 	r.writable = writable
-	if r.given, err = filepath.Abs(given); err == nil {
+	if r.given, err = ospath.Abs(given); err == nil {
 		r.real, err = filepath.EvalSymlinks(r.given)
 	}
 	var opened *os.Root

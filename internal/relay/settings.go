@@ -14,6 +14,7 @@ import (
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/text/ospath"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -80,6 +81,7 @@ func (c Settings) override(node *config.Node) error {
 	node.Name, node.Listen = cmp.Or(c.Name, node.Name), cmp.Or(c.Listen, node.Listen)
 	node.Advertise, node.Metrics = cmp.Or(c.Advertise, node.Advertise), cmp.Or(c.Metrics, node.Metrics)
 	node.StateDir = cmp.Or(c.StateDir, node.StateDir, config.DefaultStateDir())
+	node.StateDir = ospath.Plain(node.StateDir)
 	node.Log = config.Log{Format: cmp.Or(c.LogFormat, node.Log.Format), Level: cmp.Or(c.LogLevel, node.Log.Level)}
 	if len(c.Roots) > 0 {
 		node.Roots = c.Roots

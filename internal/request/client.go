@@ -11,6 +11,7 @@ import (
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/text/ospath"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/tune"
@@ -49,7 +50,7 @@ func NewClient(c Config) (*Client, error) {
 	if err := config.OverrideHosts(&file.Cluster, c.Cluster); err != nil {
 		return nil, err
 	}
-	client := &Client{config: file, stateDir: cmp.Or(c.StateDir, config.DefaultStateDir())}
+	client := &Client{config: file, stateDir: ospath.Plain(cmp.Or(c.StateDir, config.DefaultStateDir()))}
 	if name := cmp.Or(c.Transport, file.Transport); name != "auto" {
 		client.transport = wire.Transport(name)
 	}

@@ -3,10 +3,12 @@ package request
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/text/safetext"
+	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -65,12 +67,28 @@ func (r *call) choose(ctx context.Context, p place.Place, s side, like wire.Dest
 	default:
 		v, err = r.clusterView(ctx)
 	}
+	if err == nil {
+		err = r.awaitWholeView(ctx, v)
+	}
 	if err != nil {
 		return nil, err
 	}
-	for _, member := range overlay.Directory(v.Members.Members, v.asked) {
+	members, claims := overlay.Directory(v.Members.Members, v.asked), map[string]int{}
+	for _, member := range members[:len(v.Members.Members)] {
+		claims[member.Name]++
+	}
+	for i, member := range members {
 		if member.Roots < s.needs || !p.Selector.Matches(member.Labels) {
 			continue
+		}
+		if member.Rival != "" {
+			return nil, wire.Faultf(wire.Conflict, "two workers claim the name %s, and %s would leave out the one at %s; give each its own --name",
+				safetext.Name(member.Name), p.Selector, safetext.Name(member.Rival))
+		}
+		if i < len(v.Members.Members) && claims[member.Name] > 1 {
+			stop := &member.Routes[0][len(member.Routes[0])-1]
+			stop.Label += "(" + safetext.Name(member.Addr) + ")"
+			r.warn(fmt.Sprintf("%s shares its name with another member; give each its own --name", stop.Label))
 		}
 		d := like
 		d.Name = member.Name
@@ -83,6 +101,26 @@ func (r *call) choose(ctx context.Context, p place.Place, s side, like wire.Dest
 		return nil, wire.Faultf(wire.NotFound, "%s matches no member that has a root; treecast nodes lists them with their labels", p.Selector)
 	}
 	return chosen, nil
+}
+
+// awaitWholeView refuses to select from a node that is known not to see its cluster.
+func (r *call) awaitWholeView(ctx context.Context, v *view) error {
+	for deadline := time.Now().Add(10 * time.Second); v.Starting && time.Now().Before(deadline) && wake.After(ctx, 100*time.Millisecond); {
+		again, err := r.ask(ctx, v.asked)
+		if err != nil {
+			return err
+		}
+		*v = *again
+	}
+	if len(v.Unreached) == 0 {
+		return nil
+	}
+	asked, others := overlay.Label(v.asked), safetext.Line(firstFew(v.Unreached))
+	if len(v.Members.Members) > 1 {
+		r.warn(fmt.Sprintf("%s has not reached %s, so members may be missing from the selection", asked, others))
+		return nil
+	}
+	return wire.Faultf(wire.Unreachable, "%s has not joined a cluster through %s, so a selector would leave members out; ask another member with --cluster", asked, others)
 }
 
 // pointToHeads follows a failure to reach a node that the cluster knows as a worker.

@@ -3,6 +3,7 @@ package request
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -33,6 +35,9 @@ func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Jo
 		return Job{}, err
 	}
 	origin := r.spec.From[0].Routes[0]
+	if err := r.checkFeatures(ctx, origin); err != nil {
+		return Job{}, err
+	}
 	if o.AutoRoute {
 		defer r.host.Links.Save()
 		if r.spec.Destinations, err = r.route(ctx, r.spec.Destinations, true); err != nil {
@@ -66,11 +71,31 @@ func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Jo
 	return job, err
 }
 
+// checkFeatures refuses a node that would take the job and ignore some of its options.
+func (r *call) checkFeatures(ctx context.Context, origin wire.Route) error {
+	if r.spec.Source.CheckFeatures(0) == nil {
+		return nil
+	}
+	answer, err := overlay.Ask[wire.JobAnswer](ctx, r.caller(), origin, wire.ForJobs, &wire.JobQuery{ID: "none"})
+	if err == nil {
+		if fault := r.spec.Source.CheckFeatures(answer.Features); fault != nil {
+			err = fault
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("source %s: %w", overlay.Label(origin), err)
+	}
+	return nil
+}
+
 // grant lists the job's nodes by the names that they know themselves by.
 func (r *call) grant(ctx context.Context, origin wire.Route, spec *wire.JobSpec) (*wire.Grant, error) {
 	holder, err := r.greet(ctx, origin)
 	if err != nil {
 		return nil, fmt.Errorf("source %s: %w", overlay.Label(origin), err)
+	}
+	if fault := transfer.CheckName(origin, holder, spec.Shape.StrictNames, spec.Target.Delete); fault != nil {
+		return nil, fmt.Errorf("source %s: %w", overlay.Label(origin), fault)
 	}
 	grant := &wire.Grant{Holder: holder.Peer.Holder(), Delete: spec.Target.Delete, Name: place.ArrivalName(spec.Source.Path)}
 
@@ -84,6 +109,9 @@ func (r *call) grant(ctx context.Context, origin wire.Route, spec *wire.JobSpec)
 			name, err := r.nameOf(ctx, origin, route)
 			mu.Lock()
 			defer mu.Unlock()
+			if errors.Is(err, wire.Conflict) {
+				return fmt.Errorf("%s: %w", overlay.Label(route), err)
+			}
 			if err != nil {
 				r.warn(fmt.Sprintf("%s does not answer; the job will try for %v, and needs the node to call itself %q: %v", overlay.Label(route), spec.Shape.Wait, name, err))
 			}
@@ -110,8 +138,7 @@ func (r *call) grant(ctx context.Context, origin wire.Route, spec *wire.JobSpec)
 			}
 		}
 	}
-	_ = lookups.Wait()
-	return grant, ctx.Err()
+	return grant, cmp.Or(lookups.Wait(), ctx.Err())
 }
 
 // nameOf asks the node, by way of the source if only that can reach it. A node
@@ -120,6 +147,9 @@ func (r *call) nameOf(ctx context.Context, origin, route wire.Route) (name strin
 	for _, way := range []wire.Route{route, slices.Concat(origin, route)} {
 		contact, err := r.greet(ctx, way)
 		if err == nil {
+			if fault := transfer.CheckName(way, contact, r.spec.Shape.StrictNames, r.spec.Target.Delete); fault != nil {
+				return "", fault
+			}
 			return contact.Node.Name, nil
 		}
 		unreached = cmp.Or(unreached, err)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -37,6 +38,9 @@ func (c *Client) list(ctx context.Context, route wire.Route, path string) (files
 		return nil, err
 	}
 	defer contact.CloseWith(ctx)()
+	if fault := transfer.CheckName(route, contact, c.config.StrictNames, false); fault != nil {
+		return nil, fault
+	}
 	if err := wire.Write(contact, &wire.ListQuery{Path: path}); err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ package request
 
 import (
 	"context"
+	"os"
 	"time"
 
 	"github.com/treecast/treecast/internal/transfer"
@@ -43,9 +44,16 @@ type Request struct {
 // holds the data; the result is of use either way.
 func (c *Client) Transfer(ctx context.Context, request Request) (Result, error) {
 	r := &call{Client: c, Request: request}
+	defer r.streamPipe()()
 	err := r.prepare(ctx)
 	if err == nil && r.downloads() {
-		err = r.openDownload()
+		var device *os.File
+		if device, err = r.openDevice(ctx); device != nil {
+			defer device.Close()
+			defer context.AfterFunc(ctx, func() { _ = device.Close() })() // which ends a Write to a pipe
+		} else if err == nil && r.spec.LocalTarget == nil {
+			err = r.openDownload()
+		}
 	}
 	if err != nil {
 		return r.refused(err)
@@ -120,7 +128,7 @@ func (r *call) openSource(ctx context.Context) (err error) {
 		defer r.showWaiting()()
 	}
 	if r.From.Remote == "" {
-		r.spec.Local, err = r.From.open(ctx, &r.spec)
+		r.spec.Local, err = r.listSource(ctx)
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"io/fs"
+	"os"
 	"path"
 	"strings"
 
@@ -11,7 +12,6 @@ import (
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/text/safetext"
-	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -39,14 +39,16 @@ func (s Source) check(o Request) error {
 	)
 }
 
-// open lists a local source.
-func (s Source) open(ctx context.Context, spec *transfer.Spec) (source.Source, error) {
+// listSource lists a local source.
+func (r *call) listSource(ctx context.Context) (source.Source, error) {
+	s, spec := r.From, &r.spec
 	if s.Reader != nil {
 		reader := s.Reader
 		if spec.Target.DryRun {
 			reader = strings.NewReader("") // leave it for the real run
 		}
-		return source.NewStream(s.Paths[0], reader, spec.Source.BlockSize), nil
+		stream := source.NewStream(s.Paths[0], reader, spec.Source.BlockSize)
+		return stream, stream.AdjustMode(spec.Source)
 	}
 	dir := source.Local()
 	if s.FS != nil {
@@ -57,12 +59,17 @@ func (s Source) open(ctx context.Context, spec *transfer.Spec) (source.Source, e
 		items[i] = source.Item{Path: written, Shown: written, Name: place.ArrivalName(written)}
 		if s.FS != nil {
 			items[i].Path = path.Clean(written)
+		} else if items[i].Follow = source.IsSystemLink(written); r.isStream(written) {
+			items[i].Follow = true
+			items[i].Spool = func(ctx context.Context) (*os.File, int64, error) { return r.spool(ctx, written) }
 		}
 		if written == "" || s.FS != nil && !fs.ValidPath(items[i].Path) {
 			return nil, wire.Usagef("%q is not a valid path for a source", safetext.Name(written))
 		}
 	}
-	files, err := source.Open(ctx, dir, items, "", spec.Source)
+	options := spec.Source
+	options.Sole = true
+	files, err := source.Open(ctx, dir, items, "", options)
 	if err != nil {
 		return nil, err
 	}

@@ -16,6 +16,10 @@ func (c *Client) newSpec(o Request) (transfer.Spec, error) {
 	spec.Shape.WaitForAll = o.Shape.WaitForAll && !o.Target.DryRun
 	spec.Tuning.Transport = c.transport
 	_, err := dataset.ParseExcludes(o.Source.Exclude)
+	spec.Shape.StrictNames = o.Shape.StrictNames || c.config.StrictNames
+	if _, invalid := dataset.ParseChmod(o.Source.Chmod); invalid != nil {
+		return spec, invalid
+	}
 	if o.Source.BlockSize != 0 {
 		err = errors.Join(err, wire.CheckBlockSize(int64(o.Source.BlockSize)))
 	}

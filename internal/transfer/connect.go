@@ -100,6 +100,15 @@ func (t *transfer) onContact(m *member, contact *overlay.Contact, took time.Dura
 		t.onFailure(m, wire.Faultf(wire.Unreachable, "another node, %q, answers at its address", contact.Node.Name))
 		return
 	}
+	if !t.ownsName(m) {
+		m.answered = OtherName(m.Routes[0], contact.Node)
+		deletes := t.Target.Delete && (m.role == tree.Store || m.role == tree.Source)
+		if fault := CheckName(m.Routes[0], contact, t.Shape.StrictNames, deletes); fault != nil {
+			_ = contact.Close()
+			t.giveUp(m, fault)
+			return
+		}
+	}
 	if m.role == tree.Store {
 		if first := t.instances[contact.Node.Instance]; first != nil && first != m {
 			_ = contact.Close()

@@ -39,6 +39,7 @@ type member struct {
 
 	// What it is.
 	node     wire.Node
+	answered string // its name, if that is not the one dialled
 	holder   cred.Holder
 	reached  wire.Reached
 	patience time.Duration
@@ -139,11 +140,11 @@ func (t *transfer) open(m *member) wire.Open {
 	switch {
 	case m.role == tree.Source:
 		spec := t.Source
-		spec.Path = m.Path
+		spec.Path, spec.Sole = m.Path, spec.Aligned && len(t.sources) == 1
 		open.Source = &spec
 	case m.storing():
 		spec := t.Target
-		spec.Path = m.Path
+		spec.Path, spec.Shortfalls = m.Path, true
 		open.Target = &spec
 	}
 	return open

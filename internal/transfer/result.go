@@ -9,6 +9,7 @@ import (
 
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/internal/tree"
 )
 
 // Result is how a transfer ended.
@@ -77,6 +78,7 @@ func (t *transfer) result() Result {
 		t.warn("%s", safetext.Line(warning))
 	}
 	t.noteMembers(omitted)
+	t.noteOutcomes()
 	r.Warnings = t.warnings
 	for _, m := range t.destinations {
 		if m.sameAs == nil {
@@ -92,15 +94,48 @@ func (t *transfer) result() Result {
 }
 
 func (t *transfer) verdict(m *member, omitted wire.Omitted) wire.Verdict {
-	v := wire.Verdict{Node: m.label, Path: t.arrival(m), Fault: m.fault, Took: m.took, Outcome: m.outcome,
+	v := wire.Verdict{Node: m.label, Path: t.arrival(m), Fault: m.fault, Took: m.took, Outcome: m.outcome, Answered: m.answered,
 		Received: m.earlier.Received + m.status.Traffic.Received, Forwarded: m.earlier.Forwarded + m.status.Traffic.Forwarded}
 	switch {
 	case m.pending():
 		v.Fault, v.Took = t.fault, time.Since(t.began)
-	case m.done && (m.seal != nil && m.seal.Incomplete || t.Target.DryRun && omitted.Failures > 0):
+	case m.done && !m.outcome.IsSource && (m.seal != nil && m.seal.Incomplete || t.Target.DryRun && omitted.Failures > 0):
 		v.Fault = wire.Faultf(wire.Incomplete, "it has everything but %s", summarise(omitted))
+		if m.outcome.Shortfall != nil {
+			v.Fault = wire.Faultf(wire.Incomplete, "%v, and it lacks %s", m.outcome.Shortfall, summarise(omitted))
+		}
+	case m.done:
+		v.Fault = m.outcome.Shortfall
 	}
+	v.Outcome.Warnings, v.Outcome.Shortfall = nil, nil
 	return v
+}
+
+// noteOutcomes gives each of the nodes' warnings once, however many nodes have it.
+func (t *transfer) noteOutcomes() {
+	var texts []string
+	nodes := map[string][]string{}
+	for _, m := range t.members {
+		warnings := m.outcome.Warnings
+		if s := &t.Source; m.outcome.IsSource && s.CheckFeatures(0) != nil {
+			warnings = append(warnings, "it is the source itself, so its links and modes were left as they are")
+		}
+		if m.answered != "" && m.role != tree.Store {
+			warnings = append(warnings, "the node that answered is "+safetext.Name(m.answered))
+		}
+		for _, text := range warnings {
+			if nodes[text] = append(nodes[text], m.label); len(nodes[text]) == 1 {
+				texts = append(texts, text)
+			}
+		}
+	}
+	for _, text := range texts {
+		who := nodes[text][0]
+		if more := len(nodes[text]) - 1; more > 0 {
+			who += fmt.Sprintf(" and %d more", more)
+		}
+		t.warn("%s: %s", who, safetext.Line(text))
+	}
 }
 
 // arrival is the destination's path with the dataset's name, as far as it is known.

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -31,7 +32,12 @@ func (t *transfer) onStatus(m *member, l *link, status *wire.Status) {
 		l.heard, m.seen, m.lastErr = true, true, nil
 		t.lastJoin = time.Now()
 	}
+	t.passProbes(m, status.Probes)
 	if m.role == tree.Source {
+		if fault := t.Source.CheckFeatures(status.Features); fault != nil {
+			t.giveUp(m, fault)
+			return
+		}
 		t.onSourceStatus(m, status)
 	} else if m.storing() {
 		t.onWriterStatus(m, status)
@@ -56,18 +62,33 @@ func (t *transfer) admit(m *member) {
 	if m.ready || t.offer == nil || m.link == nil || !m.link.heard || m.role == tree.Source && m.offer == nil {
 		return
 	}
-	if fault := t.overlap(m); fault != nil {
+	taken, undecided := t.nameTaken(m)
+	if fault := cmp.Or(taken, t.overlap(m)); fault != nil {
 		t.giveUp(m, fault)
 		return
 	}
+	// The first plan of a striped transfer takes only those that are ready by then.
+	if (undecided || t.awaitsOrigins(m)) && !t.Target.Striped {
+		return
+	}
 	m.ready, m.assignment = true, wire.Assignment{}
-	m.link.order(t.sendHeader)
+	m.link.order(func(o *wire.Order) {
+		if t.sendHeader(o); m.storing() {
+			o.Origins = t.origins()
+		}
+	})
 	t.noteIfBehind(m)
 	t.refresh(m)
 	t.sealWaiting()
 }
 
 func (t *transfer) onWriterStatus(m *member, status *wire.Status) {
+	if t.Target.Striped {
+		if taken, _ := t.nameTaken(m); taken != nil {
+			t.giveUp(m, taken)
+			return
+		}
+	}
 	if status.Outcome != nil {
 		m.outcome = *status.Outcome
 	}

@@ -32,6 +32,10 @@ func Listen(addr string) (*Listener, error) {
 			return nil, err
 		}
 		bound := tcp.Addr().(*net.TCPAddr)
+		// The listener's own address may have lost the IPv6 zone.
+		if asked, err := netip.ParseAddrPort(addr); err == nil {
+			bound.Zone = asked.Addr().Zone()
+		}
 		udp, err := net.ListenUDP("udp", &net.UDPAddr{IP: bound.IP, Port: bound.Port, Zone: bound.Zone})
 		if err == nil {
 			return &Listener{tcp: tcp.(*net.TCPListener), udp: udp}, nil

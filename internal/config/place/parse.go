@@ -30,6 +30,9 @@ func parse(arg string) ([]Place, error) {
 		if name != scheme {
 			return nil, wrongScheme(name)
 		}
+		if strings.Contains(rest, ","+scheme+"://") {
+			return nil, errors.New("this holds two URLs; give them as separate arguments")
+		}
 		return parseURL(rest, "")
 	}
 	route, path, found := cutOutside(arg, ':')
@@ -39,7 +42,23 @@ func parse(arg string) ([]Place, error) {
 	case !found:
 		return nil, errors.New("a remote place needs a colon after the host, as in node1:data/")
 	}
+	if first, second, found := cutSecondPlace(path); found && !portLikePath.MatchString(path) {
+		return nil, fmt.Errorf("%s could be another destination or part of the path; give %s:%s and %s as separate arguments, or write such a path in a %s:// URL",
+			second, route, first, second, scheme)
+	}
 	return parseSCP(route, path)
+}
+
+// secondPlace matches where a path runs on into what reads as HOST:PATH: after
+// a comma, or after a space or semicolon that follows a folder.
+var secondPlace = regexp.MustCompile(`(?:,\s*|(?:^|/)[\s;]+)((?:[\pL@\[]|\d+\.\d+\.\d+\.)[^/:\s]*:)`)
+
+func cutSecondPlace(path string) (first, second string, found bool) {
+	match := secondPlace.FindStringSubmatchIndex(path)
+	if match == nil {
+		return "", "", false
+	}
+	return strings.TrimRight(path[:match[2]], ",; \t\n"), path[match[2]:], true
 }
 
 // portLikePath matches a path that starts as a port or a range of ports would,

@@ -35,7 +35,7 @@ func (p Place) Node() string { return p.route(Host.String) }
 func (p Place) String() string {
 	scp := p.route(Host.scpString) + ":" + p.Path
 	_, _, readsAsURL := cutScheme(scp)
-	if p.Options == (Options{}) && !readsAsURL && !p.pathReadsAsPort() && (p.Host.Port == 0 || !strings.HasPrefix(p.Path, "/")) {
+	if p.Options == (Options{}) && !readsAsURL && !secondPlace.MatchString(p.Path) && !p.pathReadsAsPort() && (p.Host.Port == 0 || !strings.HasPrefix(p.Path, "/")) {
 		return scp
 	}
 	path := (&url.URL{Path: p.Path}).EscapedPath()

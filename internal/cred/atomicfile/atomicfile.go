@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/treecast/treecast/internal/text/ospath"
 	"github.com/treecast/treecast/internal/text/syserr"
 )
 
@@ -37,7 +38,7 @@ type writer struct {
 }
 
 func (w writer) write(path string, data []byte, mode fs.FileMode) error {
-	dir := filepath.Dir(path)
+	dir := filepath.Dir(ospath.Plain(path))
 	temp, err := os.CreateTemp(dir, ".treecast-*")
 	if err == nil {
 		defer os.Remove(temp.Name())

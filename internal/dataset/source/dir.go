@@ -4,6 +4,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
@@ -17,6 +18,8 @@ type Dir interface {
 	Names() ([]string, error)
 	Sub(name string) (Dir, error)
 	File(name string) (File, error)
+	// Resolve returns where a link leads. The caller does not close that Dir.
+	Resolve(link string) (Dir, string, error)
 	io.Closer
 }
 
@@ -51,6 +54,8 @@ func (d rootDir) Sub(name string) (Dir, error) {
 
 func (d rootDir) File(name string) (File, error) { return d.OpenFile(name, readFlags, 0) }
 
+func (d rootDir) Resolve(link string) (Dir, string, error) { return d, link, nil }
+
 // Local is the Dir in which names are the user's own paths.
 func Local() Dir { return localDir{} }
 
@@ -62,6 +67,11 @@ func (localDir) Readlink(name string) (string, error)   { return os.Readlink(nam
 func (localDir) Names() ([]string, error)               { return nil, fs.ErrInvalid }
 func (localDir) File(name string) (File, error)         { return os.OpenFile(name, readFlags, 0) }
 func (localDir) Close() error                           { return nil }
+
+func (d localDir) Resolve(link string) (Dir, string, error) {
+	target, err := filepath.EvalSymlinks(link)
+	return d, target, err
+}
 
 func (localDir) Sub(name string) (Dir, error) {
 	root, err := os.OpenRoot(dataset.AsFolder(name))

@@ -3,6 +3,7 @@ package source
 import (
 	"errors"
 	"io"
+	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/handles"
@@ -30,12 +31,28 @@ type Files struct {
 	folders *handles.Cache[Dir]
 	files   *handles.Cache[File]
 
+	followed map[int32]origin // what links point to
+	captured map[int32]captured
+	opened   []io.Closer // what those read from
+
+	origins       []wire.Origin
+	originFolders []origin
+
+	// strict spoils a file at any change of its stamp, since other sources read
+	// the rest of it and a second pass here would prove nothing.
+	strict bool
+	reads  reads
+	tails  map[int32]uint32
+
 	omitted omissions
 }
 
 // within calls open with the place where the entry is found.
 func within[T io.Closer](f *Files, number int32, open func(Dir, string) (T, error)) (T, error) {
 	entry := &f.list.Entries[number]
+	if at, ok := f.followed[number]; ok {
+		return open(at.dir, at.name)
+	}
 	if entry.Parent == 0 {
 		if at, ok := f.tops[number]; ok {
 			return open(at.dir, at.name)
@@ -52,55 +69,88 @@ func within[T io.Closer](f *Files, number int32, open func(Dir, string) (T, erro
 }
 
 func (f *Files) openFolder(number int32) (Dir, error) { return within(f, number, Dir.Sub) }
-func (f *Files) openFile(number int32) (File, error)  { return within(f, number, Dir.File) }
 
-// ReadBlock implements Source. It never fails; a file does.
+func (f *Files) openFile(number int32) (File, error) {
+	if content, ok := f.captured[number]; ok {
+		return content, nil
+	}
+	return within(f, number, Dir.File)
+}
+
+func (f *Files) spoil(entry int32, err error) { f.omitted.spoil(entry, f.list.Path(entry), err) }
+
+// ReadBlock implements Source. A file that cannot be read fails alone.
 func (f *Files) ReadBlock(block int64, buf []byte) (int, error) {
-	length, filled := f.layout.Length(block), 0
+	length, filled, began := f.layout.Length(block), 0, time.Now()
+	shares := make([]share, 0, 16)
 	for piece := range f.layout.Pieces(block, length) {
 		clear(buf[filled:piece.Lo])
 		filled = piece.Hi
-		if err := f.readPiece(piece, buf[piece.Lo:piece.Hi]); err != nil {
+		if len(shares) == 0 || shares[len(shares)-1].entry != piece.Entry {
+			shares = append(shares, share{entry: piece.Entry, lo: piece.Lo})
+		}
+		s := &shares[len(shares)-1]
+		s.hi = piece.Hi
+		if err := f.readPiece(piece, buf[piece.Lo:piece.Hi], began, s); err != nil {
 			clear(buf[piece.Lo:piece.Hi])
-			f.omitted.spoil(piece.Entry, f.list.Path(piece.Entry), err)
+			s.failed = true
+			f.spoil(piece.Entry, err)
 		}
 	}
 	clear(buf[filled:length])
-	return length, nil
+	if len(shares) == 0 {
+		return length, nil
+	}
+	return length, f.noteRead(block, buf, shares)
 }
 
-func (f *Files) readPiece(piece dataset.Piece, into []byte) error {
+// maxSkew is how far a file server's clock may be ahead for its times to count as recent.
+const maxSkew = time.Minute
+
+func (f *Files) readPiece(piece dataset.Piece, into []byte, began time.Time, s *share) error {
 	file, err := f.files.Get(piece.Entry)
 	if err != nil {
 		return err
 	}
 	defer file.Release()
 	n, readErr := file.Value.ReadAt(into, f.offset+piece.Offset)
-	// Looking afterwards proves that the bytes are of the version scanned.
-	stamp, err := dataset.StampOfOpen(file.Value)
+	// Looking afterwards shows whether the bytes are of the version scanned.
+	stamp, settles, err := dataset.StampOfOpen(file.Value)
+	s.changed = s.changed || stamp != f.stamps[piece.Entry]
 	switch {
 	case err != nil:
 		return err
-	case stamp != f.stamps[piece.Entry]:
+	case s.changed && n < len(into), f.strict && stamp.Version != f.stamps[piece.Entry].Version:
 		return errChanged
 	case n < len(into):
 		return readErr
+	case settles.After(began) && settles.Sub(began) < maxSkew:
+		s.settles = settles
 	}
 	return nil
 }
 
-// Changed implements Source. Unless a spoiled file explains the change, some
-// file of the block changed without a trace, and all of them are suspect.
+// Changed implements Source. Unless a file that is spoiled or in doubt explains
+// the change, some file of the block changed without a trace, and all are suspect.
 func (f *Files) Changed(block int64) {
-	pieces := f.layout.Pieces(block, f.layout.Length(block))
-	spoiled := f.Omitted().Spoiled
-	for piece := range pieces {
-		if spoiled.Has(int64(piece.Entry)) {
-			return
+	spoiled, explained := f.Omitted().Spoiled, false
+	var all, doubted []int32
+	f.reads.mu.Lock()
+	for piece := range f.layout.Pieces(block, f.layout.Length(block)) {
+		all, explained = append(all, piece.Entry), explained || spoiled.Has(int64(piece.Entry))
+		if f.reads.doubts[piece.Entry] != nil {
+			doubted = append(doubted, piece.Entry)
 		}
 	}
-	for piece := range pieces {
-		f.omitted.spoil(piece.Entry, f.list.Path(piece.Entry), errChanged)
+	f.reads.mu.Unlock()
+	if explained {
+		return
+	}
+	if len(doubted) > 0 {
+		all = doubted
+	}
+	for _, entry := range all {
+		f.spoil(entry, errChanged)
 	}
 }
 
@@ -110,6 +160,10 @@ func (f *Files) Omitted() wire.Omitted { return f.omitted.snapshot() }
 // Close implements Source.
 func (f *Files) Close() {
 	_, _ = f.files.Clear(), f.folders.Clear()
+	f.reads.ends.Close()
+	for _, file := range f.opened {
+		_ = file.Close()
+	}
 	for _, dir := range f.owned {
 		_ = dir.Close()
 	}

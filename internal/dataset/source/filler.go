@@ -12,7 +12,7 @@ type Filler struct{ description }
 
 // NewFiller returns one with that block size, or a small one if it is zero.
 func NewFiller(blockSize int) *Filler {
-	return &Filler{describeEndless("filler", cmp.Or(blockSize, 64<<10))}
+	return &Filler{describeEndless("filler", cmp.Or(blockSize, 64<<10), nil, false)}
 }
 
 // Feed implements Feeder.

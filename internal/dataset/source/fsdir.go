@@ -23,6 +23,8 @@ func (d fsDir) Readlink(name string) (string, error)   { return fs.ReadLink(d.fs
 func (d fsDir) Sub(name string) (Dir, error)           { return fsDir{d.fsys, d.join(name)}, nil }
 func (fsDir) Close() error                             { return nil }
 
+func (d fsDir) Resolve(link string) (Dir, string, error) { return d, link, nil }
+
 func (d fsDir) Names() ([]string, error) {
 	entries, err := fs.ReadDir(d.fsys, d.path)
 	names := make([]string, len(entries))

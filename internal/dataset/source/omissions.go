@@ -24,6 +24,14 @@ func (o *omissions) warn(path, kind string) {
 	}
 }
 
+func (o *omissions) warnOnce(format string, args ...any) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if text := fmt.Sprintf(format, args...); len(o.Warnings) < wire.MaxNamed && !slices.Contains(o.Warnings, text) {
+		o.Warnings = append(o.Warnings, text)
+	}
+}
+
 func (o *omissions) fail(path string, err error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()

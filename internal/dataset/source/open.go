@@ -10,6 +10,8 @@ import (
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/handles"
+	"github.com/treecast/treecast/internal/dataset/ledger"
+	"github.com/treecast/treecast/internal/dataset/volume"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
@@ -21,22 +23,28 @@ type Item struct {
 	Path, Shown string
 	// Name is what it arrives as. With none, it is a folder whose contents are sent.
 	Name string
+	// Follow reads what a link there points to.
+	Follow bool
+	// Spool, if set, copies a pipe or a device of no known size into a temporary file.
+	Spool func(context.Context) (_ *os.File, size int64, _ error)
 }
 
 func (i Item) contents() bool { return i.Name == "" }
 
 // top is an entry directly under the destination.
 type top struct {
-	name, shown string
-	at          origin
-	info        fs.FileInfo // nil for a name found in a folder
-	inFirst     bool        // of the folders whose contents are sent
+	name    string
+	item    *Item
+	dir     Dir  // in which a folder's name is found; nil for the item itself
+	inFirst bool // of the folders whose contents are sent
 }
 
 // Open scans the items, which lie in dir. The result owns dir, as does an
 // error. realPath goes into the offer.
 func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire.Source) (*Files, error) {
-	f := &Files{list: &dataset.Manifest{Aligned: spec.Aligned}, owned: []Dir{dir}, tops: map[int32]origin{}, offset: spec.Offset}
+	f := &Files{list: &dataset.Manifest{Aligned: spec.Aligned}, owned: []Dir{dir}, tops: map[int32]origin{}, offset: spec.Offset,
+		followed: map[int32]origin{}, captured: map[int32]captured{}, strict: spec.Aligned && !spec.Sole}
+	f.reads.ends, f.reads.doubts = ledger.New(len(f.reads.record)), map[int32]*doubt{}
 	f.folders = handles.New(openFolders, f.openFolder)
 	f.files = handles.New(openFiles, f.openFile)
 	if err := f.scan(ctx, items, spec); err != nil {
@@ -44,13 +52,15 @@ func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire
 		return nil, err
 	}
 
+	f.sampleTails()
+
 	var travels int64
 	for i := range f.list.Entries {
 		travels += f.list.Entries[i].Data().Count()
 	}
 	f.layout = dataset.NewLayout(f.list, cmp.Or(spec.BlockSize, dataset.ChooseBlockSize(travels)))
 	f.description = describe(f.list, f.layout.BlockSize, f.layout.Size)
-	f.offer.Path = realPath
+	f.offer.Path, f.offer.Origins = realPath, f.origins
 	if len(items) == 1 {
 		f.offer.Name = items[0].Name
 	}
@@ -62,8 +72,14 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 	if err != nil {
 		return err
 	}
-	s := scanner{Files: f, excludes: excludes, uid: os.Geteuid(), linked: map[inode]int32{}}
+	chmod, err := dataset.ParseChmod(spec.Chmod)
+	if err != nil {
+		return err
+	}
 	partial := spec.Offset > 0 || spec.Length > 0
+	s := scanner{Files: f, excludes: excludes, uid: os.Geteuid(), linked: map[inode]int32{}, volumes: map[uint64]volume.Traits{},
+		several: len(items) > 1, ranged: partial, wholeFolder: slices.ContainsFunc(items, Item.contents), topNames: map[string]bool{},
+		links: links{all: spec.CopyLinks, unsafe: spec.CopyUnsafeLinks, paths: map[int32]string{}, copies: map[dataset.Stamp]int{}}}
 	oneFile := spec.OneFile || partial
 	if oneFile && len(items) != 1 {
 		return wire.Usagef("an offset or a length needs exactly one file")
@@ -71,23 +87,27 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 
 	var tops []top
 	var whole fs.FileInfo // lends the destination its attributes
-	for _, item := range items {
-		info, err := inspect(f.owned[0], item, oneFile)
+	items = slices.Clone(items)
+	for i := range items {
+		item := &items[i]
+		item.Follow = item.Follow || oneFile
+		info, err := inspect(f.owned[0], *item, oneFile)
 		if err != nil {
 			return err
 		}
 		at := origin{f.owned[0], item.Path}
 		if !item.contents() {
-			tops = append(tops, top{name: item.Name, shown: item.Shown, at: at, info: info})
+			tops, s.topNames[item.Name] = append(tops, top{name: item.Name, item: item}), true
 			continue
 		}
 		dir, names, err := openFolder(at)
 		if err != nil {
-			return unreadable(item, err)
+			return unreadable(*item, err)
 		}
 		f.owned = append(f.owned, dir)
+		s.noteOrigin(0, at, info)
 		for _, name := range names {
-			tops = append(tops, top{name: name, shown: item.Shown, at: origin{dir, name}, inFirst: len(f.owned) == 2})
+			tops = append(tops, top{name: name, item: item, dir: dir, inFirst: len(f.owned) == 2})
 		}
 		if whole == nil {
 			whole = info
@@ -97,6 +117,8 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 	if err := s.visitTops(ctx, tops); err != nil {
 		return err
 	}
+	s.warnOfLinks()
+	adjustModes(f.list, chmod, spec.NoPerms)
 	f.list.Single = len(items) == 1 && whole == nil && len(f.list.Entries) == 2 &&
 		(f.list.Entries[1].Kind == dataset.File || f.list.Entries[1].Kind == dataset.Symlink)
 	if partial && f.list.Single {
@@ -110,21 +132,26 @@ func (s *scanner) visitTops(ctx context.Context, tops []top) error {
 	for i, t := range tops {
 		if i > 0 && tops[i-1].name == t.name {
 			return wire.Faultf(wire.Conflict, "the sources %s and %s would both arrive as %s",
-				safetext.Name(tops[i-1].shown), safetext.Name(t.shown), safetext.Name(t.name))
+				safetext.Name(tops[i-1].item.Shown), safetext.Name(t.item.Shown), safetext.Name(t.name))
 		}
 		number := int32(len(s.list.Entries))
 		var err error
-		if t.info == nil {
-			err = s.visitChild(ctx, 0, t.at)
+		if t.dir == nil {
+			err = s.visitItem(ctx, *t.item)
 		} else {
-			err = s.visit(ctx, 0, t.name, t.at, t.info)
+			// The first folder's contents, perhaps millions, need no note each.
+			if !t.inFirst {
+				s.tops[number] = origin{t.dir, t.name}
+			}
+			s.links.paths[0] = t.item.Path
+			err = s.visitChild(ctx, 0, origin{t.dir, t.name})
 		}
 		if err != nil {
 			return err
 		}
-		// The first folder's contents, perhaps millions, need no note each.
-		if int(number) < len(s.list.Entries) && !t.inFirst {
-			s.tops[number] = t.at
+		if int(number) == len(s.list.Entries) { // it is excluded
+			delete(s.tops, number)
+			delete(s.links.paths, number)
 		}
 	}
 	return nil
@@ -133,7 +160,7 @@ func (s *scanner) visitTops(ctx context.Context, tops []top) error {
 // inspect refuses, before anything starts, a source that cannot be sent at all.
 func inspect(dir Dir, item Item, oneFile bool) (fs.FileInfo, error) {
 	stat := dir.Lstat
-	if item.contents() || oneFile {
+	if item.contents() || item.Follow {
 		stat = dir.Stat
 	}
 	info, err := stat(item.Path)
@@ -153,12 +180,12 @@ func inspect(dir Dir, item Item, oneFile bool) (fs.FileInfo, error) {
 		}
 	case item.contents():
 		return nil, wire.Faultf(wire.Conflict, "the source %s is not a folder", shown)
-	case mode.IsRegular():
+	case mode.IsRegular(), mode.Type() == fs.ModeDevice:
 		var file File
 		if file, err = dir.File(item.Path); err == nil {
 			_ = file.Close()
 		}
-	case mode&fs.ModeSymlink == 0:
+	case mode&fs.ModeSymlink == 0 && item.Spool == nil:
 		return nil, wire.Faultf(wire.Conflict, "the source %s is %s; to send what it holds, pipe it to the source -", shown, describeType(mode))
 	}
 	if err != nil {

@@ -10,17 +10,23 @@ import (
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/volume"
 )
 
 // scanner walks folders and lists what it finds. It reads no file's bytes.
 type scanner struct {
 	*Files
-	excludes dataset.Excludes
-	uid      int
-	linked   map[inode]int32 // files with more than one name
-}
+	excludes  dataset.Excludes
+	uid       int
+	linked    map[inode]int32          // files with more than one name
+	volumes   map[uint64]volume.Traits // by device
+	links     links
+	synthetic int64 // bytes held in memory
 
-type inode struct{ device, number uint64 }
+	// What the user named.
+	several, ranged, wholeFolder bool
+	topNames                     map[string]bool
+}
 
 // origin is where an entry is found: name may be a whole path below dir.
 type origin struct {
@@ -28,22 +34,28 @@ type origin struct {
 	name string
 }
 
+func (s *scanner) excluded(parent int32, name string, info fs.FileInfo) bool {
+	return len(s.excludes) > 0 && s.excludes.Match(path.Join(s.list.Path(parent), name), info.IsDir())
+}
+
 // visit adds one name, and all beneath it. Only a canceled ctx stops it.
 func (s *scanner) visit(ctx context.Context, parent int32, name string, at origin, info fs.FileInfo) error {
-	if len(s.excludes) > 0 && s.excludes.Match(path.Join(s.list.Path(parent), name), info.IsDir()) {
+	if s.excluded(parent, name, info) {
 		return nil
+	}
+	if info.Mode()&fs.ModeSymlink != 0 {
+		return s.visitLink(ctx, parent, name, at, info)
 	}
 	number := s.add(parent, name, info)
 	entry := &s.list.Entries[number]
 	var err error
 	switch {
 	case info.IsDir():
-		err = s.visitFolder(ctx, number, at)
+		if err = s.checkLoop(number); err == nil {
+			err = s.visitFolder(ctx, number, at)
+		}
 	case info.Mode().IsRegular():
 		err = s.visitFile(number, at, info)
-	case info.Mode()&fs.ModeSymlink != 0:
-		entry.Kind, entry.Extra = dataset.Symlink, &dataset.Extra{}
-		entry.Extra.Target, err = at.dir.Readlink(at.name)
 	default:
 		entry.Kind = dataset.Omitted
 		s.omitted.warn(s.list.Path(number), describeType(info.Mode()))
@@ -134,10 +146,16 @@ func (s *scanner) visitFile(number int32, at origin, info fs.FileInfo) error {
 	if !ok {
 		return nil
 	}
-	id := inode{uint64(stat.Dev), stat.Ino} //nolint:unconvert // Dev is narrower on macOS
-	if first, seen := s.linked[id]; seen {
-		entry.Kind, entry.Size, entry.Extra = dataset.HardLink, 0, &dataset.Extra{Link: first}
-		return nil
+	if stat.Blocks == 0 && s.traits(at, info).Synthetic {
+		return s.visitSynthetic(number, at, info)
+	}
+	var id inode
+	if stat.Nlink > 1 {
+		var first int32
+		if id, first, ok = s.earlierName(at, info); ok {
+			entry.Kind, entry.Size, entry.Extra = dataset.HardLink, 0, &dataset.Extra{Link: first}
+			return nil
+		}
 	}
 
 	// Most files need not be opened yet.

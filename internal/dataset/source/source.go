@@ -40,11 +40,13 @@ func describe(m *dataset.Manifest, blockSize int, size int64) description {
 }
 
 // describeEndless describes one file whose size is not known.
-func describeEndless(name string, blockSize int) description {
-	d := describe(&dataset.Manifest{Single: true, Entries: []dataset.Entry{
+func describeEndless(name string, blockSize int, chmod dataset.Chmod, noPerms bool) description {
+	m := &dataset.Manifest{Single: true, Entries: []dataset.Entry{
 		{Lacks: dataset.NoAttributes},
 		{Name: name, Kind: dataset.File, Mode: 0o644, Lacks: dataset.NoTime | dataset.NoOwner},
-	}}, blockSize, wire.UnknownSize)
+	}}
+	adjustModes(m, chmod, noPerms)
+	d := describe(m, blockSize, wire.UnknownSize)
 	d.offer.Header.Stream = true
 	d.offer.Name = name
 	return d

@@ -7,6 +7,7 @@ import (
 	"io"
 	"sync"
 
+	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -42,7 +43,14 @@ type Stream struct {
 
 // NewStream returns a source that gives the reader's bytes the name.
 func NewStream(name string, reader io.Reader, blockSize int) *Stream {
-	return &Stream{description: describeEndless(name, cmp.Or(blockSize, streamBlockSize)), reader: reader, room: wake.NewSignal()}
+	return &Stream{description: describeEndless(name, cmp.Or(blockSize, streamBlockSize), nil, false), reader: reader, room: wake.NewSignal()}
+}
+
+// AdjustMode applies the options for modes, before the stream is used.
+func (s *Stream) AdjustMode(spec wire.Source) error {
+	chmod, err := dataset.ParseChmod(spec.Chmod)
+	s.description = describeEndless(s.offer.Name, s.offer.Header.BlockSize, chmod, spec.NoPerms)
+	return err
 }
 
 // Feed implements Feeder.

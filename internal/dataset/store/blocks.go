@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 	"io/fs"
 	"os"
+	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -20,14 +21,18 @@ func (s *diskStage) openForWriting(entry int32) (*os.File, error) {
 	if !s.is(entry, created) && !s.Spec.Striped {
 		flags |= os.O_EXCL
 	}
-	file, err := s.staged.openFile(entry, flags, fs.FileMode(s.list.Entries[entry].Mode).Perm()|0o600)
+	file, err := s.create(entry, flags)
 	if errors.Is(err, fs.ErrExist) {
-		return nil, errors.New("this file system cannot tell its name from another in the dataset")
+		return nil, errNameTaken
 	}
 	if err == nil {
 		s.mark(entry, created|dirty)
 	}
 	return file, err
+}
+
+func (s *diskStage) create(entry int32, flags int) (*os.File, error) {
+	return s.staged.openFile(entry, flags, fs.FileMode(s.list.Entries[entry].Mode).Perm()|0o600)
 }
 
 // WriteBlock implements Stage.
@@ -44,19 +49,22 @@ func (s *diskStage) WriteBlock(block int64, data []byte) error {
 // write stages the pieces of files that need them, and have the state only, if given.
 func (s *diskStage) write(block int64, data []byte, only state) error {
 	for piece := range s.layout.Pieces(block, len(data)) {
-		if s.is(piece.Entry, same) || only != 0 && !s.is(piece.Entry, only) {
+		if s.is(piece.Entry, same|refused) || only != 0 && !s.is(piece.Entry, only) {
 			continue
 		}
 		file, err := s.writing.Get(piece.Entry)
 		if err != nil {
-			return s.fault("write", piece.Entry, err)
+			if err := s.tolerate("write", piece.Entry, err); err != nil {
+				return err
+			}
+			continue
 		}
 		_, err = file.Value.WriteAt(data[piece.Lo:piece.Hi], piece.Offset)
 		if end := piece.Offset + int64(piece.Hi-piece.Lo); end/largeFile > piece.Offset/largeFile && end >= 2*largeFile {
 			writeBehind(file.Value, (end/largeFile-2)*largeFile, largeFile)
 		}
 		file.Release()
-		if err != nil {
+		if err != nil && (!errors.Is(err, syscall.EFBIG) || s.Spec.Striped || s.tolerate("write", piece.Entry, err) != nil) {
 			return s.fault("write", piece.Entry, err)
 		}
 	}
@@ -67,7 +75,7 @@ func (s *diskStage) write(block int64, data []byte, only state) error {
 // proved the bytes; the CRC need only show, cheaply, that they are still there.
 func (s *diskStage) check(block int64, data []byte) (crc uint32) {
 	for piece := range s.layout.Pieces(block, len(data)) {
-		if !s.is(piece.Entry, same) {
+		if !s.is(piece.Entry, same|refused) {
 			crc = crc32.Update(crc, crc32.IEEETable, data[piece.Lo:piece.Hi])
 		}
 	}
@@ -98,8 +106,11 @@ func (s *diskStage) read(block int64, buf []byte, old, skipSame bool) error {
 		clear(buf[filled:piece.Lo])
 		filled = piece.Hi
 		from, unchanged := s.staged, s.is(piece.Entry, same)
-		if unchanged && skipSame {
+		if skipSame && s.is(piece.Entry, same|refused) {
 			continue
+		}
+		if s.is(piece.Entry, refused) {
+			return fs.ErrNotExist
 		}
 		if old || unchanged {
 			from = s.final

@@ -1,11 +1,11 @@
 package store
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"io/fs"
+	"maps"
 	"os"
-	"path"
 	"syscall"
 	"time"
 
@@ -16,9 +16,13 @@ import (
 // Commit implements Stage. Data is durable before any name points to it, and
 // the names are durable before it returns.
 func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
-	outcome.Path = s.arrival()
+	outcome.Path, outcome.IsSource = s.arrival(), s.whollySource()
+	if outcome.IsSource || s.handsOff {
+		return outcome, nil
+	}
+	defer func() { s.shortfall.report(&outcome) }()
 	if s.staging != nil {
-		if outcome.Written, err = s.finishStaging(seal); err != nil {
+		if err := cmp.Or(s.finishStaging(seal), s.checkMounts()); err != nil {
 			return outcome, err
 		}
 	}
@@ -33,7 +37,7 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 	if s.staging != nil {
 		// Another node on this file system may have made it read-only again.
 		s.unlock(s.anchor)
-		if err := s.moveAll(seal, touched); err != nil {
+		if err := s.moveAll(seal, touched, &outcome); err != nil {
 			return outcome, err
 		}
 		s.dropDisplaced(&outcome)
@@ -41,19 +45,17 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 	}
 	s.committed = true
 	s.final.forget()
-	var undeleted error
 	if !seal.Incomplete {
-		undeleted = s.prune(&outcome)
+		s.prune(remover{diskStage: s, outcome: &outcome, touched: touched})
 	}
+	maps.DeleteFunc(s.unlocked, func(entry int32, _ fs.FileMode) bool { return s.list.Entries[entry].Lacks&dataset.NoMode == 0 })
+	s.relock()
+	clear(s.unlocked)
 	retouched, err := s.dressInPlace(seal)
 	if err != nil {
 		return outcome, err
 	}
-	clear(s.unlocked)
-	if err := s.syncNames(touched, retouched || outcome.Deleted > 0); err != nil || undeleted == nil {
-		return outcome, s.fault("sync", 0, err)
-	}
-	return outcome, fmt.Errorf("it holds the data, but %w", undeleted)
+	return outcome, s.fault("sync", 0, s.syncNames(touched, retouched || outcome.Deleted > 0))
 }
 
 // takeTurn keeps nodes that share a file system from committing at once, where
@@ -91,11 +93,14 @@ func (s *diskStage) recheck(seal *wire.Seal) error {
 	s.final.forget()
 	for i := range int32(len(s.list.Entries)) {
 		e := &s.list.Entries[i]
-		if e.Kind == dataset.Folder || !s.is(i, present) || s.is(i, dirty) || s.isSpoiled(i, seal) {
+		if e.Kind == dataset.Folder || !s.is(i, present) || s.is(i, dirty|refused|isSource) || s.isSpoiled(i, seal) {
 			continue
 		}
 		info, err := s.final.lstat(i)
-		if err != nil || e.Kind == dataset.File && !e.Matches(info) && s.stamps[i] != dataset.StampOf(info) {
+		if err != nil {
+			return s.fault("commit", i, errDisturbed)
+		}
+		if matches, _ := timeMatch(e, info); e.Kind == dataset.File && (!matches || info.Size() != e.Size) && s.stamps[i].Version != dataset.StampOf(info).Version {
 			return s.fault("commit", i, errDisturbed)
 		}
 	}
@@ -103,9 +108,19 @@ func (s *diskStage) recheck(seal *wire.Seal) error {
 }
 
 // moveAll renames staged entries into place, and notes the folders that change.
-func (s *diskStage) moveAll(seal *wire.Seal, touched map[int32]bool) error {
+func (s *diskStage) moveAll(seal *wire.Seal, touched map[int32]bool, outcome *wire.Outcome) error {
+	count := func(lo, hi int32) {
+		for i := lo; i < hi; i++ {
+			if e := &s.list.Entries[i]; e.Kind != dataset.Folder && s.is(i, dirty) && !s.is(i, refused) && !s.isSpoiled(i, seal) {
+				outcome.Written++
+				if s.is(i, unsure) {
+					outcome.Needed += e.Data().Count()
+				}
+			}
+		}
+	}
 	for i := s.anchor + 1; int(i) < len(s.list.Entries); i++ {
-		if !s.is(i, dirty) || s.isSpoiled(i, seal) {
+		if !s.is(i, dirty) || s.is(i, refused) || s.isSpoiled(i, seal) {
 			continue
 		}
 		e, final := &s.list.Entries[i], s.list.Path(i)
@@ -115,19 +130,24 @@ func (s *diskStage) moveAll(seal *wire.Seal, touched map[int32]bool) error {
 		}
 		if s.is(i, displace) {
 			if err := s.setAside(i); err != nil {
-				return s.fault("replace", i, err)
+				if err := s.tolerate("replace", i, err); err != nil {
+					return err
+				}
+				continue
 			}
 		}
 		err := s.final.top.Rename(s.stagedPath(i), final)
-		if e.Kind == dataset.Folder {
-			if err == nil {
-				i = s.list.End(i) - 1
-			} else if info, statErr := s.final.lstat(i); statErr == nil && info.IsDir() {
-				continue // it has appeared since the survey, so its entries move one by one
-			}
+		if err == nil {
+			end := s.list.End(i)
+			count(i, end)
+			i = end - 1
+			continue
 		}
-		if err != nil {
-			return s.fault("commit", i, err)
+		if info, statErr := s.final.lstat(i); e.Kind == dataset.Folder && statErr == nil && info.IsDir() {
+			continue // it has appeared since the survey, so its entries move one by one
+		}
+		if err := s.tolerate("commit", i, err); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -139,69 +159,13 @@ func (s *diskStage) dressInPlace(seal *wire.Seal) (files bool, err error) {
 	for i := int32(len(s.list.Entries)) - 1; i >= 0; i-- {
 		e := &s.list.Entries[i]
 		isFolder := e.Kind == dataset.Folder
-		if e.Lacks == dataset.NoAttributes || !isFolder && (!s.is(i, retouch) || s.is(i, dirty) || s.isSpoiled(i, seal)) {
+		if e.Lacks == dataset.NoAttributes || s.is(i, refused|isSource) || !isFolder && (!s.is(i, retouch) || s.is(i, dirty) || s.isSpoiled(i, seal)) {
 			continue
 		}
 		files = files || !isFolder
-		// A folder that was there before may be writable without being ours.
 		if err := s.redress(s.final, i); err != nil && (!isFolder || !s.is(i, present) || !errors.Is(err, fs.ErrPermission)) {
 			return files, s.fault("set the attributes of", i, err)
 		}
 	}
 	return files, nil
-}
-
-// syncNames makes the renames durable, with the folders made on the way to them.
-func (s *diskStage) syncNames(touched map[int32]bool, everything bool) error {
-	if len(touched) == 0 && !everything {
-		return nil
-	}
-	if everything || len(touched) > fewSyncs || s.madeFolders() {
-		return s.final.inside(s.anchor, func(in *folder) error {
-			dir, err := in.descriptor()
-			if err != nil {
-				return err
-			}
-			return syncVolume(dir)
-		})
-	}
-	for entry := range touched {
-		if err := syncFolder(s.final.top.Root, s.list.Path(entry)); err != nil {
-			return err
-		}
-	}
-	root, err := os.OpenRoot(s.Place.Root)
-	if err != nil {
-		return err
-	}
-	defer root.Close()
-	for above := path.Join(s.Place.Within, s.folder); above != "."; {
-		above = path.Dir(above)
-		if err := syncFolder(root, above); err != nil && !errors.Is(err, syscall.EROFS) {
-			return err
-		}
-	}
-	return nil
-}
-
-func (s *diskStage) madeFolders() bool {
-	for i := range s.list.Entries {
-		if s.list.Entries[i].Kind == dataset.Folder && s.is(int32(i), dirty) {
-			return true
-		}
-	}
-	return false
-}
-
-func syncFolder(root *os.Root, name string) error {
-	dir, err := root.Open(name)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	// Some file systems cannot sync a folder, and have no need to.
-	if err := dir.Sync(); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
-		return err
-	}
-	return nil
 }

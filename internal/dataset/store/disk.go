@@ -20,6 +20,7 @@ type Policy struct {
 	// SkipReadBack commits without reading staged data once more.
 	SkipReadBack bool
 	Expiry       *Expiry
+	Protected    Protected
 	// Reclaim, if set, ends transfers to a real path that have lost their
 	// client, so that their staging can be resumed.
 	Reclaim func(realPath string)
@@ -35,6 +36,7 @@ type Disk struct {
 	// Transfer and Self mark a striped writer's presence.
 	Transfer wire.Token
 	Self     wire.ID
+	Sources  Sources
 
 	steps atomic.Int64
 }
@@ -77,6 +79,14 @@ func (d *Disk) inspect(follow bool) (fs.FileInfo, error) {
 		return nil, wire.Faultf(wire.Conflict, "cannot write to %s: a file stands where that needs a folder", safetext.Name(d.Place.Shown))
 	case err != nil:
 		return nil, dataset.PathFault("write to", d.Place.Shown, err)
+	case isSpecial(info):
+		return nil, wire.Faultf(wire.Conflict, "cannot write to %s: %w", safetext.Name(d.Place.Shown), errSpecial)
 	}
 	return info, nil
+}
+
+var errSpecial = errors.New("it is a device, a pipe or a socket, which is never replaced")
+
+func isSpecial(info fs.FileInfo) bool {
+	return info.Mode()&(fs.ModeDevice|fs.ModeNamedPipe|fs.ModeSocket) != 0
 }

@@ -43,6 +43,8 @@ func (Discard) Horizon() int64                 { return wire.MaxPosition }
 type Ordered struct {
 	fleeting
 	Out io.Writer
+	// Flush, if set, follows the last byte.
+	Flush func() error
 
 	layout *dataset.Layout
 	size   int64
@@ -63,7 +65,7 @@ func (o *Ordered) Survey(_ context.Context, m *dataset.Manifest, header wire.Hea
 		return nil, Needs{}, err
 	}
 	o.size, o.early = m.Entries[1].Size, map[int64][]byte{}
-	return o, Needs{Blocks: spans.Of(0, header.Blocks())}, nil
+	return o, Needs{Blocks: spans.Of(0, header.Blocks()), Forecast: wire.Outcome{NoResume: true}}, nil
 }
 
 // Horizon implements Stage. It moves in steps, so that few messages follow it.
@@ -128,5 +130,12 @@ func (o *Ordered) writeAt(offset int64, data []byte) error {
 func (o *Ordered) Commit(*wire.Seal) (wire.Outcome, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return wire.Outcome{Written: 1}, o.writeAt(o.size, nil)
+	err := o.writeAt(o.size, nil)
+	if err == nil && o.Flush != nil {
+		err = o.Flush()
+	}
+	if err != nil {
+		return wire.Outcome{}, err
+	}
+	return wire.Outcome{Written: 1}, nil
 }

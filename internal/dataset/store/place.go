@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/text/ospath"
 )
 
 // Place is a path that must stay inside a folder, whatever links it meets.
@@ -22,7 +23,7 @@ type Place struct {
 // Unconfined returns the place for a path that its user may use as any other
 // program would. What is written below it is still confined there.
 func Unconfined(path string) (Place, error) {
-	root, err := filepath.Abs(path)
+	root, err := ospath.Abs(path)
 	if err != nil {
 		return Place{}, err
 	}

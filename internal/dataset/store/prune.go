@@ -3,8 +3,6 @@ package store
 import (
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"path"
 	"slices"
 
@@ -14,43 +12,64 @@ import (
 )
 
 // errSpared says that a folder stays because something inside it must.
-var errSpared = wire.Faultf(wire.Conflict, "it is or holds something that is excluded")
+var errSpared = wire.Faultf(wire.Conflict, "it is or holds something that is excluded, a mount point or a root, or cannot be deleted")
 
-// remover deletes, sparing staging and what is excluded, or if dry only counts.
+// remover deletes what it may and can, or if dry only counts.
 type remover struct {
 	*diskStage
 	dry     bool
 	outcome *wire.Outcome
+	touched map[int32]bool // the folders that it changes
+	guard   *guard         // is shown all that would go
 }
 
-// prune deletes, if that was asked for, what the folders sent hold and the
-// dataset does not. In a dry run it only counts.
-func (s *diskStage) prune(outcome *wire.Outcome) error {
-	if !s.Spec.Delete {
-		return nil
+// silent reports whether the real run is still to come, and will tell what it spares.
+func (r remover) silent() bool { return r.dry && !r.Spec.DryRun }
+
+func (r remover) spare(why, where string) error {
+	if !r.silent() {
+		r.shortfall.warn("--delete spared "+why, path.Join(r.shown, where))
 	}
-	r := remover{s, s.Spec.DryRun, outcome}
-	for i := range int32(len(s.list.Entries)) {
-		if s.list.Entries[i].Kind != dataset.Folder || !s.is(i, present) || i == 0 && !s.ownsTop() {
+	return errSpared
+}
+
+func (r remover) fail(action, where string, err error) error {
+	if !r.silent() {
+		r.shortfall.fail(dataset.PathFault(action, path.Join(r.shown, where), err))
+	}
+	return errSpared
+}
+
+const otherMount = "what lies on another file system"
+
+// prune deletes, if that was asked for, what the folders sent hold and the dataset does not.
+func (s *diskStage) prune(r remover) {
+	for i := int32(0); s.Spec.Delete && int(i) < len(s.list.Entries); i++ {
+		if s.list.Entries[i].Kind != dataset.Folder || !s.is(i, present) || s.is(i, isSource|refused) || i == 0 && !s.ownsTop() {
 			continue
 		}
 		err := s.final.inside(i, func(in *folder) error {
 			extra, err := s.extraNames(in, i)
-			if len(extra) > 0 {
+			if len(extra) == 0 {
+				return err
+			}
+			if s.foreign(i) {
+				_ = r.spare(otherMount, s.list.Path(i))
+				return nil
+			}
+			if !r.dry {
 				s.unlock(i)
+				r.touched[i] = true
 			}
 			for _, name := range extra {
-				if err := r.remove(in, name, path.Join(s.list.Path(i), name)); err != nil && !errors.Is(err, errSpared) {
-					return err
-				}
+				_ = r.remove(in, name, path.Join(s.list.Path(i), name))
 			}
-			return err
+			return nil
 		})
 		if err != nil {
-			return s.fault("delete inside", i, err)
+			_ = r.fail("delete inside", s.list.Path(i), err)
 		}
 	}
-	return nil
 }
 
 // extraNames returns the names in a folder that are not the dataset's.
@@ -62,12 +81,12 @@ func (s *diskStage) extraNames(in *folder, entry int32) ([]string, error) {
 	slices.Sort(names)
 	children := s.list.Children(entry)
 	// A file system that ignores case may list an entry under another spelling.
-	var respelt []fs.FileInfo
+	respelt := map[string]bool{}
 	for _, child := range children {
 		name := s.list.Entries[child].Name
 		if _, listed := slices.BinarySearch(names, name); !listed {
-			if info, err := in.Lstat(name); err == nil {
-				respelt = append(respelt, info)
+			if _, err := in.Lstat(name); err == nil {
+				respelt[foldName(name)] = true
 			}
 		}
 	}
@@ -75,15 +94,14 @@ func (s *diskStage) extraNames(in *folder, entry int32) ([]string, error) {
 		if child, listed := s.list.Find(children, name); listed {
 			return !s.Spec.DryRun || !s.is(child, displace)
 		}
-		info, err := in.Lstat(name)
-		return err == nil && slices.ContainsFunc(respelt, func(other fs.FileInfo) bool { return os.SameFile(info, other) })
+		return len(respelt) > 0 && respelt[foldName(name)]
 	}), nil
 }
 
 // mayDisplace refuses, before any data moves, to replace what must be spared.
-func (s *diskStage) mayDisplace(entry int32) error {
+func (s *diskStage) mayDisplace(entry int32, g *guard) error {
 	err := s.final.at(entry, func(in *folder, name string) error {
-		return remover{s, true, &wire.Outcome{}}.remove(in, name, s.list.Path(entry))
+		return remover{diskStage: s, dry: true, outcome: &wire.Outcome{}, guard: g}.remove(in, name, s.list.Path(entry))
 	})
 	if errors.Is(err, errSpared) {
 		return wire.Faultf(wire.Conflict, "cannot replace %s: %v", safetext.Name(s.shownPath(entry)), err)
@@ -115,58 +133,7 @@ func (s *diskStage) dropDisplaced(outcome *wire.Outcome) {
 	defer root.Close()
 	for i := range int32(len(s.list.Entries)) {
 		if s.is(i, displace) {
-			_ = remover{s, false, outcome}.remove(&folder{Root: root}, s.asideName(i), s.list.Path(i))
+			_ = remover{diskStage: s, outcome: outcome}.remove(&folder{Root: root}, s.asideName(i), s.list.Path(i))
 		}
 	}
-}
-
-// remove deletes a name and all beneath it. where is its path in the dataset.
-func (r remover) remove(in *folder, name, where string) error {
-	r.steps.Add(1)
-	info, err := in.Lstat(name)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	if err == nil && (dataset.IsStaging(name) || r.excludes.Match(where, info.IsDir())) {
-		return errSpared
-	}
-	if err == nil && info.IsDir() {
-		err = r.empty(in, name, where)
-	}
-	if err == nil && !r.dry {
-		err = in.Remove(name)
-	}
-	shown := path.Join(r.shown, where)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return dataset.PathFault("delete", shown, err)
-	}
-	if r.outcome.Deleted++; len(r.outcome.DeletedNames) < wire.MaxNamed {
-		r.outcome.DeletedNames = append(r.outcome.DeletedNames, shown)
-	}
-	return nil
-}
-
-func (r remover) empty(parent *folder, name, where string) (spared error) {
-	if !r.dry {
-		makeWritable(parent, name)
-	}
-	root, err := parent.OpenRoot(dataset.AsFolder(name))
-	if err != nil {
-		return err
-	}
-	in := &folder{Root: root}
-	defer in.Close()
-	names, err := in.names()
-	if err != nil {
-		return err
-	}
-	slices.Sort(names)
-	for _, child := range names {
-		if err := r.remove(in, child, path.Join(where, child)); errors.Is(err, errSpared) {
-			spared = err
-		} else if err != nil {
-			return err
-		}
-	}
-	return spared
 }

@@ -87,7 +87,7 @@ func (v *surveyor) adopt(ctx context.Context, entry int32) error {
 			switch kind := v.list.Entries[child].Kind; {
 			case err == nil && listed && kind == dataset.Folder && info.IsDir():
 				subfolders = append(subfolders, child)
-			case err == nil && listed && kind == dataset.File && info.Mode().IsRegular() && !v.is(child, same) && v.adoptFile(in, child, info):
+			case err == nil && listed && kind == dataset.File && info.Mode().IsRegular() && !v.is(child, same|refused) && v.adoptFile(in, child, info):
 			case v.Spec.Striped: // whatever is here is a fellow writer's
 			default:
 				if err := in.RemoveAll(name); err != nil {
@@ -109,7 +109,7 @@ func (v *surveyor) adoptFile(in *folder, entry int32, info fs.FileInfo) bool {
 	e := &v.list.Entries[entry]
 	// A commit that was cut short may have left it read-only, or linked to
 	// another name, which must not see the writes to come.
-	if links(info) > 1 && !v.Spec.Striped || info.Mode()&0o600 != 0o600 && in.Chmod(e.Name, 0o600) != nil {
+	if links(info) > 1 && !v.Spec.Striped || info.Mode()&0o600 != 0o600 && chmod(in, e.Name, 0o600) != nil {
 		return false
 	}
 	file, err := in.Open(e.Name)

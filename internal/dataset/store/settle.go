@@ -39,7 +39,7 @@ func (s *diskStage) Settle(ctx context.Context, size int64) (damaged spans.Set, 
 	}
 	if s.Spec.Striped {
 		// Another node commits, and can sync only its own writes.
-		err = s.fault("sync", s.anchor, errors.Join(s.writing.Clear(), syncVolume(s.staging.lock)))
+		err = s.fault("sync", s.anchor, errors.Join(s.writing.Clear(), s.syncShare()))
 	}
 	return damaged, err
 }
@@ -84,6 +84,13 @@ func (s *diskStage) readBack(ctx context.Context, blocks, kept spans.Set, size i
 }
 
 func (s *diskStage) settleBlock(block int64, buf []byte, old bool) (intact bool, err error) {
+	wanted := false
+	for piece := range s.layout.Pieces(block, len(buf)) {
+		wanted = wanted || !s.is(piece.Entry, refused)
+	}
+	if !wanted {
+		return true, nil
+	}
 	if s.read(block, buf, old, true) == nil {
 		intact, err = s.intact(block, buf)
 	}

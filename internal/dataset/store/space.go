@@ -21,15 +21,15 @@ func (v *surveyor) reserveSpace() error {
 	if v.staging == nil || v.endless {
 		return nil
 	}
-	var volume unix.Statfs_t
-	if unix.Fstatfs(int(v.staging.lock.Fd()), &volume) != nil {
+	var disk unix.Statfs_t
+	if unix.Fstatfs(int(v.staging.lock.Fd()), &disk) != nil {
 		return nil //nolint:nilerr // not every file system can tell; the writes will
 	}
 	var needed int64
 	var large []int32
 	for i := range int32(len(v.list.Entries)) {
 		e := &v.list.Entries[i]
-		if e.Kind != dataset.File || !v.is(i, dirty) {
+		if e.Kind != dataset.File || !v.is(i, dirty) || v.is(i, refused) {
 			continue
 		}
 		needed += max(0, e.Data().Count()-v.allocated(i))
@@ -37,22 +37,27 @@ func (v *surveyor) reserveSpace() error {
 			large = append(large, i)
 		}
 	}
-	if free := int64(volume.Bavail) * int64(volume.Bsize); volume.Blocks > 0 && needed > free { //nolint:unconvert // Bsize is narrower on macOS
+	if free := int64(disk.Bavail) * int64(disk.Bsize); disk.Blocks > 0 && needed > free { //nolint:unconvert // Bsize is narrower on macOS
 		return wire.Faultf(wire.NoSpace, "cannot write %s: it needs %s and the disk has %s free: %w",
 			safetext.Name(v.arrival()), units.Size(needed), units.Size(free), syscall.ENOSPC)
 	}
-	if !worthAllocating(&volume) {
+	if !worthAllocating(&disk) {
 		return nil
 	}
 	for _, i := range large {
 		file, err := v.writing.Get(i)
 		if err != nil {
-			return v.fault("write", i, err)
+			if err := v.tolerate("write", i, err); err != nil {
+				return err
+			}
+			continue
 		}
 		err = allocate(file.Value, v.list.Entries[i].Size)
 		file.Release()
 		if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG) {
-			return v.fault("write", i, err)
+			if err := v.tolerate("write", i, err); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -12,6 +12,7 @@ import (
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/handles"
 	"github.com/treecast/treecast/internal/dataset/ledger"
+	"github.com/treecast/treecast/internal/dataset/volume"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
@@ -21,12 +22,18 @@ import (
 type state uint32
 
 const (
-	present  state = 1 << iota // the final name holds the same kind of thing
-	same                       // and it needs no new content
-	retouch                    // but its attributes differ
-	displace                   // a folder stands in a file's way, or the reverse
-	created                    // it exists in staging
-	dirty                      // the staged one must replace the final one
+	present   state = 1 << iota // the final name holds the same kind of thing
+	same                        // and it needs no new content
+	retouch                     // but its attributes differ
+	displace                    // a folder stands in a file's way, or the reverse
+	created                     // it exists in staging
+	dirty                       // the staged one must replace the final one
+	unsure                      // its time matches only roughly, so its hashes decide
+	refused                     // the file system will not take it
+	isSource                    // the final name is what the source reads
+	keepsMode                   // a folder whose mode and owner are not the dataset's to set
+	mountKnown
+	onOtherMount
 )
 
 // diskStage is the Stage of a Disk.
@@ -40,6 +47,16 @@ type diskStage struct {
 	endless  bool
 	// unlocked holds the modes of the folders that have been made writable.
 	unlocked map[int32]fs.FileMode
+
+	traits volume.Traits // of the anchor's file system
+	mount  mount
+	roots  map[string]bool          // the node's, by path below entry 0
+	homes  map[uint32][]fs.FileInfo // by user
+	// handsOff says that the destination needs nothing, and may be the source.
+	handsOff  bool
+	shortfall shortfall
+	// The first file to be given a mode, and a time, shows whether they are kept.
+	modeTried, timeTried atomic.Bool
 
 	// folder is the path of entry 0 in the place's scope; shown, to the user.
 	folder, shown string
@@ -89,7 +106,8 @@ func (s *diskStage) shownPath(entry int32) string {
 // Survey implements Target.
 func (d *Disk) Survey(ctx context.Context, m *dataset.Manifest, header wire.Header) (Stage, Needs, error) {
 	s := &diskStage{Disk: d, list: m, states: make([]atomic.Uint32, len(m.Entries)),
-		stamps: map[int32]dataset.Stamp{}, unlocked: map[int32]fs.FileMode{}, checks: ledger.New(4), endless: header.Stream}
+		stamps: map[int32]dataset.Stamp{}, unlocked: map[int32]fs.FileMode{}, checks: ledger.New(4), endless: header.Stream,
+		roots: map[string]bool{}, homes: map[uint32][]fs.FileInfo{}}
 	needs, err := s.begin(ctx, header)
 	if err != nil {
 		s.Close(err)
@@ -141,55 +159,6 @@ func layoutOf(m *dataset.Manifest, header wire.Header) (*dataset.Layout, error) 
 		return nil, wire.Faultf(wire.Protocol, "the manifest lists %d bytes and the header %d", layout.Size, header.Size)
 	}
 	return layout, nil
-}
-
-// ownsTop reports whether the dataset holds a folder's contents, so that the
-// destination folder itself is part of it.
-func (s *diskStage) ownsTop() bool { return s.list.Entries[0].Lacks != dataset.NoAttributes }
-
-// openFinal decides which folder entry 0 stands for, and opens it.
-func (s *diskStage) openFinal() error {
-	// A link replaces a link, or sending it twice would put it inside itself.
-	info, err := s.inspect(!s.list.Single || s.list.Entries[1].Kind != dataset.Symlink)
-	if err != nil {
-		return err
-	}
-	s.folder, s.shown = s.Place.Path, s.Place.Shown
-	switch isFolder := s.Place.writtenAsFolder() || info != nil && info.IsDir(); {
-	case s.list.Single && !isFolder:
-		// The next transfer to this path would follow the link wherever the node chose.
-		if s.Expected != nil && s.list.Entries[1].Kind == dataset.Symlink {
-			return wire.Faultf(wire.Denied, "the source is a symbolic link, which may not take the place of %s; name a folder to put it in", safetext.Name(s.Place.Shown))
-		}
-		s.folder, s.shown = path.Dir(s.Place.Path), path.Dir(s.Place.Shown)
-		s.list.Entries[1].Name = path.Base(s.Place.Path)
-	case info != nil && !info.IsDir():
-		return wire.Faultf(wire.Conflict, "cannot put a folder or several files in %s: it is a file", safetext.Name(s.Place.Shown))
-	}
-	top, err := s.openTop(!s.Spec.DryRun)
-	if s.Spec.DryRun && errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	if err != nil {
-		return s.fault("write to", 0, err)
-	}
-	s.final = s.newTree(0, top, false)
-	s.mark(0, present)
-	return nil
-}
-
-func (s *diskStage) openTop(create bool) (*os.Root, error) {
-	scope, err := s.Place.open(create)
-	if err != nil {
-		return nil, err
-	}
-	defer scope.Close()
-	if create {
-		if err := scope.MkdirAll(s.folder, 0o777); err != nil {
-			return nil, err
-		}
-	}
-	return scope.OpenRoot(dataset.AsFolder(s.folder))
 }
 
 // Horizon implements Stage.

@@ -18,6 +18,7 @@ import (
 // A staging folder holds:
 //
 //	lock   stagingFormat; held with flock while a transfer uses the folder
+//	owner-*  where there is no flock; see owner.go
 //	data/  the staged files, under their final names, with holes where blocks are missing
 const (
 	lockName      = "lock"
@@ -38,6 +39,7 @@ type staging struct {
 	lock *os.File
 	// private staging has a random name, so nothing will ever resume it.
 	private bool
+	owner   string // the file that stands in for flock
 	forget  func() // takes it off the list of what may expire
 }
 
@@ -48,7 +50,7 @@ func claimStaging(ctx context.Context, in *os.Root, name string, shared bool) (*
 		s, err := lockStaging(in, name, shared)
 		switch {
 		case errors.Is(err, errBusy) && time.Now().Before(deadline):
-		case !shared && (errors.Is(err, errBusy) || errors.Is(err, errors.ErrUnsupported)):
+		case !shared && errors.Is(err, errBusy):
 			if s, err = lockStaging(in, name+"-"+wire.NewToken().String(), true); err == nil {
 				s.private = true
 			}
@@ -78,7 +80,7 @@ func lockStaging(in *os.Root, name string, shared bool) (*staging, error) {
 		err = s.checkFormat()
 	}
 	if err != nil {
-		_ = lock.Close()
+		s.release()
 		return nil, err
 	}
 	return s, nil
@@ -94,7 +96,9 @@ func (s *staging) takeLock(shared bool) error {
 	if err := syscall.Flock(int(s.lock.Fd()), how|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
 		return errBusy
 	} else if err != nil && !shared {
-		return errors.ErrUnsupported
+		if err := s.takeOwnership(); err != nil {
+			return err
+		}
 	}
 	held, err := s.lock.Stat()
 	if err != nil {
@@ -124,22 +128,23 @@ func (s *staging) touch() error {
 }
 
 func (s *staging) close(remove bool) {
-	defer s.lock.Close()
 	if !remove && !s.private {
 		_ = s.touch()
+		s.release()
 		return
 	}
 	// The lock goes last: until then nobody else may start using the folder.
 	if inside, err := s.in.OpenRoot(s.path); err == nil {
 		names, _ := (&folder{Root: inside}).names()
 		for _, name := range names {
-			if name != lockName {
+			if name != lockName && name != s.owner {
 				_ = inside.RemoveAll(name)
 			}
 		}
 		_ = inside.Remove(lockName)
 		_ = inside.Close()
 	}
+	s.release() // NFS keeps a deleted file under another name while it is open
 	s.forget()
 	_ = s.in.Remove(s.path)
 }

@@ -21,6 +21,9 @@ func (s *diskStage) announce() error {
 
 // Meet implements Stage.
 func (s *diskStage) Meet(writers []wire.ID) error {
+	if s.staging == nil { // it is the source itself
+		return nil
+	}
 	for _, writer := range writers {
 		if _, err := s.final.top.Lstat(s.markPath(writer)); err != nil {
 			return wire.Faultf(wire.Conflict, "%w at %s; send without --striped to give each its own copy",

@@ -2,6 +2,7 @@ package session
 
 import (
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -88,7 +89,7 @@ var errTooManyDigests = errors.New("too many digests are waiting")
 
 // note keeps the parts of an order that the session's own work waits for.
 func (s *Session) note(order *wire.Order) (err error) {
-	if order.Header == nil && order.Digests == nil && order.Seal == nil && order.Meet == nil && !order.Commit {
+	if order.Header == nil && order.Digests == nil && order.Seal == nil && order.Meet == nil && order.Probes == nil && !order.Commit {
 		return nil
 	}
 	if order.Header != nil {
@@ -110,6 +111,12 @@ func (s *Session) note(order *wire.Order) (err error) {
 		if order.Meet != nil {
 			o.meet = order.Meet
 		}
+		if order.Origins != nil {
+			o.origins = order.Origins
+		}
+		if len(o.probes)+len(order.Probes) <= wire.MaxElements { // or they are asked again
+			o.probes = append(o.probes, order.Probes...)
+		}
 		o.commit = o.commit || order.Commit
 		if len(o.digests)+len(order.Digests) > wire.MaxElements {
 			err = errTooManyDigests
@@ -125,20 +132,22 @@ func (s *Session) sendStatuses(conn *transport.Conn) {
 	defer beat.Stop()
 	var told report
 	var failures int64
+	var warnings int
 	for {
 		s.mu.Lock()
 		now, f, src, changed, last := s.report, s.flow, s.source, s.changed, s.orders.close
-		s.report.digests = nil
+		s.report.digests, s.report.answers = nil, nil
 		s.mu.Unlock()
 
 		status := wire.Status{Phase: now.phase, Fault: now.fault, Session: s.token, Digests: now.digests, Last: last,
 			Offer: ifNew(now.offer, told.offer), Staged: ifNew(now.staged, told.staged), Outcome: ifNew(now.outcome, told.outcome)}
+		status.Features, status.Probes = wire.AllFeatures, slices.Concat(now.questions, now.answers)
 		if now.place != told.place {
 			status.Place = now.place
 		}
 		if src != nil {
-			if omitted := src.Omitted(); status.Offer != nil || omitted.Failures != failures {
-				status.Omitted, failures = &omitted, omitted.Failures
+			if omitted := src.Omitted(); status.Offer != nil || omitted.Failures != failures || len(omitted.Warnings) != warnings {
+				status.Omitted, failures, warnings = &omitted, omitted.Failures, len(omitted.Warnings)
 			}
 		}
 		if f != nil {

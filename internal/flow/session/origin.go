@@ -33,6 +33,7 @@ func (s *Session) serveSource() error {
 			return err
 		})
 	}
+	group.Go(func() error { return s.answerProbes(ctx) })
 	group.Go(func() error {
 		for {
 			var digest wire.Digest
@@ -50,6 +51,11 @@ func (s *Session) serveSource() error {
 			// A request that makes no sense comes from one bad writer. Its sum stays
 			// zero, which fails that writer and not the transfer.
 			sum, _ := s.flow.Digest(ctx, digest.Tree, digest.Positions, size)
+			if files, ok := s.source.(*source.Files); ok {
+				if err := files.Verify(ctx); err != nil {
+					return err
+				}
+			}
 			s.update(func() { s.report.digests = append(s.report.digests, wire.Digest{Number: digest.Number, Sum: sum}) })
 		}
 	})

@@ -65,6 +65,8 @@ type orders struct {
 	digests []wire.Digest
 	seal    *wire.Seal
 	meet    []wire.ID
+	origins []wire.Origin
+	probes  []wire.Probe
 	commit  bool
 	close   bool
 }
@@ -78,6 +80,8 @@ type report struct {
 	staged  *wire.Staged
 	outcome *wire.Outcome
 	digests []wire.Digest
+	// A writer's probes, and a source's.
+	questions, answers []wire.Probe
 }
 
 // The reasons for which a session ends.

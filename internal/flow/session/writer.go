@@ -24,9 +24,13 @@ func (s *Session) write() (err error) {
 	w := writer{Session: s}
 	outcome, err := w.run()
 	s.flow.StopStoring()
+	if err == nil && outcome.Shortfall != nil && !s.open.Target.Shortfalls {
+		err = outcome.Shortfall
+	}
 	if err == nil {
-		s.update(func() { s.report.phase, s.report.fault, s.report.outcome = wire.Done, nil, &outcome })
+		s.update(func() { s.report.phase, s.report.fault, s.report.outcome = wire.Done, outcome.Shortfall, &outcome })
 	} else if s.stage != nil {
+		s.update(func() { s.report.outcome = &outcome }) // a commit may have got part of the way
 		s.stage.Close(err)
 	}
 	return err
@@ -40,6 +44,9 @@ func (w *writer) run() (wire.Outcome, error) {
 		return needs.Forecast, err
 	}
 	w.survey = needs.Survey
+	if needs.Forecast.NoResume {
+		w.update(func() { w.report.outcome = &wire.Outcome{NoResume: true} })
+	}
 	if w.open.Target.Striped {
 		w.enter(wire.Meeting)
 		var others []wire.ID
@@ -61,7 +68,7 @@ func (w *writer) run() (wire.Outcome, error) {
 		if seal != nil {
 			w.flow.StopStoring() // whatever a later plan says, no write may follow the checks
 			outcome, err := w.stage.Commit(seal)
-			outcome.Needed = needs.Forecast.Needed
+			outcome.Needed += needs.Forecast.Needed
 			return outcome, err
 		}
 	}
@@ -78,6 +85,11 @@ func (w *writer) surveyTarget() (store.Needs, error) {
 	manifest, err := dataset.Decode(encoded, header.ManifestMemory)
 	if err != nil {
 		return store.Needs{}, err
+	}
+	if disk, ok := w.role.Target.(*store.Disk); ok {
+		w.mu.Lock()
+		disk.Sources = store.Sources{Origins: w.orders.origins, Ask: w.askSources}
+		w.mu.Unlock()
 	}
 	stage, needs, err := w.role.Target.Survey(w.ctx, manifest, header)
 	if err == nil {

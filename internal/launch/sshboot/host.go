@@ -143,7 +143,7 @@ func (f *Fleet) logIn(ctx context.Context, h *host) (system string, err error) {
 
 // options turns off, as scp does, what the user set up for a terminal session.
 func (f *Fleet) options(ctx context.Context, h *host) []string {
-	options := []string{"-T", "-x", "-o", "ClearAllForwardings=yes", "-o", "PermitLocalCommand=no", "-o", "RemoteCommand=none"}
+	options := []string{"-T", "-x", "-a", "-o", "ClearAllForwardings=yes", "-o", "PermitLocalCommand=no", "-o", "RemoteCommand=none"}
 	switch {
 	case h.isHead && (h.head != nil || !f.ssh.isShared(ctx, h.Host)):
 		h.socket = filepath.Join(f.sockets, strconv.Itoa(h.index))

@@ -97,6 +97,9 @@ func (m *Manager) Submit(client string, spec wire.JobSpec) (string, error) {
 	}
 	r := record{Format: recordFormat, Spec: &spec, Job: wire.Job{ID: wire.NewToken().String(), Client: client, Role: wire.AsDetached,
 		Path: spec.Source.Path, State: wire.JobRunning, Started: time.Now()}}
+	if spec.Source.CheckFeatures(0) != nil {
+		r.Format = optionsFormat
+	}
 	if err := r.save(m.Dir); err != nil {
 		return "", wire.Faultf(wire.Disk, "cannot record the job: %w", err)
 	}

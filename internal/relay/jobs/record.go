@@ -14,7 +14,9 @@ import (
 
 const (
 	recordFormat = 1
-	recordSuffix = ".job"
+	// optionsFormat is the same, for a job with options that the first release would ignore.
+	optionsFormat = 2
+	recordSuffix  = ".job"
 )
 
 // record is a job's file, ID.job, in CBOR. Spec is there while the job runs.
@@ -73,8 +75,8 @@ func decodeRecord(encoded []byte, id string) (*record, error) {
 	if err != nil {
 		return nil, err
 	}
-	if head.Format > recordFormat {
-		return nil, fmt.Errorf("it has format %d, from a newer treecast; this one reads up to %d", head.Format, recordFormat)
+	if head.Format > optionsFormat {
+		return nil, fmt.Errorf("it has format %d, from a newer treecast; this one reads up to %d", head.Format, optionsFormat)
 	}
 	r, err := wire.Unmarshal[record](encoded)
 	if err != nil {

@@ -28,7 +28,7 @@ func TestReleasedRecordsStillLoad(t *testing.T) {
 
 func TestUnusableRecordsAreNamedAndKept(t *testing.T) {
 	dir := t.TempDir()
-	newer := record{Format: recordFormat + 1, Job: wire.Job{ID: "new"}}
+	newer := record{Format: optionsFormat + 1, Job: wire.Job{ID: "new"}}
 	if err := newer.save(dir); err != nil {
 		t.Fatal(err)
 	}

@@ -38,6 +38,10 @@ type Order struct {
 	// Commit picks the striped writer that commits for all.
 	Commit bool `cbor:"8,keyasint,omitempty"`
 	Close  bool `cbor:"9,keyasint,omitempty"`
+	// Origins comes to a writer with the Header.
+	Origins []Origin `cbor:"10,keyasint,omitempty"`
+	// Probes are questions to a source, and answers to a writer.
+	Probes []Probe `cbor:"11,keyasint,omitempty"`
 }
 
 // Open starts a node's part in a transfer, or rejoins it. With neither Source

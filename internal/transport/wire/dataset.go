@@ -18,6 +18,13 @@ type Source struct {
 	OneFile bool `cbor:"7,keyasint,omitempty"`
 	// Filler makes endless blocks in memory, to measure a link.
 	Filler bool `cbor:"8,keyasint,omitempty"`
+	// These need FeatureListing.
+	CopyLinks       bool   `cbor:"9,keyasint,omitempty"`
+	CopyUnsafeLinks bool   `cbor:"10,keyasint,omitempty"`
+	Chmod           string `cbor:"11,keyasint,omitempty"`
+	NoPerms         bool   `cbor:"12,keyasint,omitempty"`
+	// Sole says that no other source reads a share of an Aligned dataset.
+	Sole bool `cbor:"13,keyasint,omitempty"`
 }
 
 // Target asks a node to store the dataset.
@@ -30,6 +37,8 @@ type Target struct {
 	Striped  bool     `cbor:"6,keyasint,omitempty"`
 	// Discard drops the blocks, to measure a link.
 	Discard bool `cbor:"7,keyasint,omitempty"`
+	// Shortfalls says that the client reads Outcome.Shortfall.
+	Shortfalls bool `cbor:"8,keyasint,omitempty"`
 }
 
 // UnknownSize is the size of a stream that has not ended.
@@ -91,8 +100,9 @@ type Offer struct {
 	Header Header `cbor:"1,keyasint"`
 	// Path is the real path that is read; Name what it is called on arrival,
 	// which is empty for a folder's contents.
-	Path string `cbor:"2,keyasint,omitempty"`
-	Name string `cbor:"3,keyasint,omitempty"`
+	Path    string   `cbor:"2,keyasint,omitempty"`
+	Name    string   `cbor:"3,keyasint,omitempty"`
+	Origins []Origin `cbor:"4,keyasint,omitempty"`
 }
 
 // MaxNamed bounds each list of files in a status; a count covers the rest.
@@ -126,4 +136,12 @@ type Outcome struct {
 	DeletedNames []string `cbor:"4,keyasint,omitempty"`
 	// Path is the target's path, with the dataset's name if it went inside.
 	Path string `cbor:"5,keyasint,omitempty"`
+	// Warnings tell what the file system lacks, and what was spared.
+	Warnings []string `cbor:"6,keyasint,omitempty"`
+	// Shortfall names what the commit could not do, having done all the rest.
+	Shortfall *Fault `cbor:"7,keyasint,omitempty"`
+	// IsSource says that the target is the source itself, and was left alone.
+	IsSource bool `cbor:"8,keyasint,omitempty"`
+	// NoResume says, from the survey on, that an interruption would lose what has arrived.
+	NoResume bool `cbor:"9,keyasint,omitempty"`
 }

@@ -17,8 +17,9 @@ type JobQuery struct {
 
 // JobAnswer answers a JobQuery.
 type JobAnswer struct {
-	Jobs  []Job  `cbor:"1,keyasint,omitempty"`
-	Fault *Fault `cbor:"2,keyasint,omitempty"`
+	Jobs     []Job    `cbor:"1,keyasint,omitempty"`
+	Fault    *Fault   `cbor:"2,keyasint,omitempty"`
+	Features Features `cbor:"3,keyasint,omitempty"`
 }
 
 // JobSpec is a transfer for the source node to carry through by itself.
@@ -92,6 +93,8 @@ type Verdict struct {
 	Forwarded int64         `cbor:"5,keyasint,omitempty"`
 	Took      time.Duration `cbor:"6,keyasint,omitempty"`
 	Outcome   Outcome       `cbor:"7,keyasint,omitzero"`
+	// Answered is the node's own name, if that is not the host name dialled.
+	Answered string `cbor:"8,keyasint,omitempty"`
 }
 
 // Shape holds the user's choices for the plan and its repair.
@@ -103,6 +106,8 @@ type Shape struct {
 	Wait    time.Duration `cbor:"4,keyasint,omitempty"`
 	// WaitForAll also spends Wait on nodes that were never reached.
 	WaitForAll bool `cbor:"5,keyasint,omitempty"`
+	// StrictNames refuses a node whose name is not the host name dialled.
+	StrictNames bool `cbor:"6,keyasint,omitempty"`
 }
 
 // Stop is a host on a route, as the user named it.

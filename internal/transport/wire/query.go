@@ -4,6 +4,12 @@ package wire
 type Members struct {
 	Members []Member `cbor:"1,keyasint"`
 	Names   []Name   `cbor:"2,keyasint,omitempty"`
+	// Unreached lists whom the node was told to join, if it has reached none of them.
+	Unreached []string `cbor:"3,keyasint,omitempty"`
+	// Starting says that members may be about to find a node that has just started.
+	Starting bool `cbor:"4,keyasint,omitempty"`
+	// Rivals, between members, lists the nodes that share a name.
+	Rivals []Member `cbor:"5,keyasint,omitempty"`
 }
 
 // Member is a node that gossips, or a worker behind one.
@@ -20,6 +26,8 @@ type Member struct {
 	Revision uint64 `cbor:"9,keyasint,omitempty"`
 	// DownSince is in seconds since 1970.
 	DownSince int64 `cbor:"10,keyasint,omitempty"`
+	// Rival is the address of another worker that its head has lately refused this name.
+	Rival string `cbor:"11,keyasint,omitempty"`
 }
 
 // Roots is the most that a member's roots allow.

@@ -35,7 +35,10 @@ type Status struct {
 	// Place is the real path of the target.
 	Place string `cbor:"10,keyasint,omitempty"`
 	// Last answers Order.Close with the final counts. The client then hangs up.
-	Last bool `cbor:"11,keyasint,omitempty"`
+	Last     bool     `cbor:"11,keyasint,omitempty"`
+	Features Features `cbor:"12,keyasint,omitempty"`
+	// Probes are a writer's open questions, or a source's answers.
+	Probes []Probe `cbor:"13,keyasint,omitempty"`
 }
 
 // Staged says that a writer holds every block that it needs, and asks for a Seal.

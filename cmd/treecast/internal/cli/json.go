@@ -96,8 +96,9 @@ func newReportJSON(r *treecast.Report, err error) reportJSON {
 }
 
 type destinationJSON struct {
-	Node string `json:"node"`
-	Path string `json:"path"`
+	Node       string `json:"node"`
+	AnsweredAs string `json:"answered_as"`
+	Path       string `json:"path"`
 	verdictJSON
 	ReceivedBytes  int64    `json:"received_bytes"`
 	ForwardedBytes int64    `json:"forwarded_bytes"`
@@ -109,7 +110,7 @@ type destinationJSON struct {
 }
 
 func newDestinationJSON(d treecast.Destination) destinationJSON {
-	return destinationJSON{Node: d.Node, Path: safetext.Name(d.Path), verdictJSON: newVerdictJSON(d.Err),
+	return destinationJSON{Node: d.Node, AnsweredAs: d.AnsweredAs, Path: safetext.Name(d.Path), verdictJSON: newVerdictJSON(d.Err),
 		ReceivedBytes: d.Received, ForwardedBytes: d.Forwarded, Seconds: d.Elapsed.Seconds(), Written: d.Written,
 		NeededBytes: d.Needed, Deleted: d.Deleted, DeletedPaths: each(d.DeletedPaths, safetext.Name)}
 }

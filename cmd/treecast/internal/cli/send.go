@@ -86,7 +86,7 @@ func runSend(cmd *cobra.Command, o *sendOptions, args []string) error {
 	stop := o.follow(cmd)
 	report, err := client.Send(cmd.Context(), source, destinations, o.options)
 	stop()
-	return o.conclude(cmd, report, err, display.Manner{})
+	return o.conclude(cmd, report, err, display.Manner{Stream: o.from == "" && sources[0] == "-"})
 }
 
 func (o *sendOptions) check(sources, destinations []string) error {

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -25,6 +26,11 @@ func (o *transferOptions) addFlags(cmd *cobra.Command) {
 	flags.BoolVar(&options.Checksum, "checksum", false, "compare files by content, not by size and time")
 	flags.StringArrayVar(&options.Exclude, "exclude", nil, "leave out what matches `GLOB`, as in rsync (repeatable)")
 	flags.BoolVar(&options.Delete, "delete", false, "afterwards, delete from the folder sent what the source lacks")
+	flags.BoolVarP(&options.CopyLinks, "copy-links", "L", false, "send what links point to")
+	flags.BoolVar(&options.CopyUnsafeLinks, "copy-unsafe-links", false, "do so only for links that lead out of the dataset")
+	flags.StringVar(&options.Chmod, "chmod", "", "change the modes sent by `MODES`, as D755,F644 or go-w")
+	flags.BoolVar(&options.NoPerms, "no-perms", false, "set no modes: old files keep theirs, and the umask applies to new ones")
+	flags.BoolVar(&options.StrictNames, "strict-names", false, "refuse a node whose own name is not the host name dialled")
 	flags.Var(size(&options.Offset).orZero(), "offset", "start this far into one file")
 	flags.Var(size(&options.Length), "length", "take this much of one file")
 	flags.BoolVar(&options.Compress, "compress", false, "compress blocks with zstd at the source")
@@ -72,8 +78,13 @@ func (o *transferOptions) follow(cmd *cobra.Command) (stop func()) {
 // conclude tells how a transfer ended.
 func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, err error, manner display.Manner) error {
 	next := "the same command resumes"
-	if manner.Piped {
+	switch noResume := slices.ContainsFunc(report.Destinations, func(d treecast.Destination) bool { return d.NoResume }); {
+	case manner.Piped:
 		next = "what was written is incomplete"
+	case noResume:
+		next = "what had arrived is not kept for a resume, so the same command starts again"
+	case manner.Stream:
+		next = "a stream must be sent again from its start"
 	}
 	err = interruption(cmd.Context(), err, next)
 	if o.json {
@@ -118,7 +129,7 @@ func tellsAll(err error, report *treecast.Report) bool {
 		return false
 	}
 	for _, d := range report.Destinations {
-		if errorText(d.Err) != errorText(err) {
+		if errorText(d.Err) != errorText(err) || d.Written+d.Deleted > 0 {
 			return false
 		}
 	}

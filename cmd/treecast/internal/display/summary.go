@@ -3,6 +3,7 @@ package display
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/treecast/treecast"
@@ -14,6 +15,8 @@ type Manner struct {
 	Download bool
 	// Piped means that the data went to standard output.
 	Piped bool
+	// Stream means that it came from standard input.
+	Stream bool
 }
 
 // Summary sums a transfer up. Its rate is that of the data that travelled to one
@@ -39,12 +42,15 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 		}
 	}
 	if whole+incomplete == 0 {
-		p.line("Nothing was delivered; gave up after %s.", Duration(r.Elapsed))
+		p.line("%s; gave up after %s.", leftBehind(r, m), Duration(r.Elapsed))
 		return
 	}
 	what, to := dataset(r), Count(len(r.Destinations), "node")
 	if incomplete > 0 {
-		what = "all but the unsent files"
+		what = "all but what is named above"
+		if r.UnsentFiles > 0 {
+			what = "all but the unsent files"
+		}
 	}
 	if whole+incomplete < len(r.Destinations) {
 		to = fmt.Sprintf("%d of %s", whole+incomplete, to)
@@ -73,6 +79,26 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 	if r.Bottleneck.Detail != "" {
 		p.line("It was limited by %s.", r.Bottleneck.Detail)
 	}
+}
+
+// leftBehind tells what a transfer that failed everywhere has done all the same.
+func leftBehind(r *treecast.Report, m Manner) string {
+	var written, deleted, received int64
+	uncertain := false
+	for _, d := range r.Destinations {
+		written, deleted, received = written+d.Written, deleted+d.Deleted, received+d.Received
+		// The verdict on a node that fell silent during its commit says so.
+		uncertain = uncertain || strings.Contains(d.Err.Error(), "may have committed") || strings.Contains(d.Err.Error(), "may still commit")
+	}
+	switch {
+	case written+deleted > 0:
+		return fmt.Sprintf("No copy is complete, but %s had been put in place and %d deleted", Count(written, "file"), deleted)
+	case uncertain:
+		return "No copy is known to be complete"
+	case m.Piped && received > 0:
+		return "What was written is incomplete"
+	}
+	return "Nothing was delivered"
 }
 
 func dataset(r *treecast.Report) string {

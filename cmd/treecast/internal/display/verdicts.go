@@ -51,19 +51,33 @@ func (p Printer) Verdicts(r *treecast.Report) {
 	label := p.paint(green, "ok    ")
 	if len(good) > maxListed {
 		p.line("%s %s", label, foldNames(nodeNames(good)))
+		var renamed []string
+		for _, d := range good {
+			if d.AnsweredAs != "" {
+				renamed = append(renamed, d.Node+answeredAs(d))
+			}
+		}
+		p.list("note:", renamed, len(renamed))
 	} else {
 		var nodeWidth, pathWidth int
 		for _, d := range good {
 			nodeWidth, pathWidth = max(nodeWidth, cells(d.Node)), max(pathWidth, cells(where("", d.Path)))
 		}
 		for _, d := range good {
-			p.line("%s %s%s  %s", label, pad(d.Node, nodeWidth), pad(where("", d.Path), pathWidth), outcome(d))
+			p.line("%s %s%s  %s", label, pad(d.Node, nodeWidth), pad(where("", d.Path), pathWidth), outcome(d)+answeredAs(d))
 		}
 	}
 	p.Failures(r)
 }
 
 func where(node, path string) string { return node + "  " + safetext.Name(cmp.Or(path, ".")) }
+
+func answeredAs(d treecast.Destination) string {
+	if d.AnsweredAs == "" {
+		return ""
+	}
+	return " (answered as " + d.AnsweredAs + ")"
+}
 
 func outcome(d treecast.Destination) string {
 	text := fmt.Sprintf("received %s in %s", units.Size(d.Received), Duration(d.Elapsed))
@@ -96,12 +110,12 @@ func (p Printer) Unreached(r *treecast.Report) { p.listErrors(p.paint(yellow, "w
 func (p Printer) listErrors(label string, r *treecast.Report) {
 	failed := slices.DeleteFunc(slices.Clone(r.Destinations), func(d treecast.Destination) bool { return d.Err == nil })
 	var lines []string
-	for _, alike := range group(failed, func(d treecast.Destination) string { return d.Path + "\x00" + reason(d) }) {
+	for _, alike := range group(failed, func(d treecast.Destination) string { return d.Path + "\x00" + reason(d) + answeredAs(d) }) {
 		why := alike[0].Err.Error()
 		if slices.ContainsFunc(alike, func(d treecast.Destination) bool { return d.Err.Error() != why }) {
 			why = reason(alike[0])
 		}
-		lines = append(lines, where(foldNames(nodeNames(alike)), alike[0].Path)+"  "+why)
+		lines = append(lines, where(foldNames(nodeNames(alike)), alike[0].Path)+"  "+why+answeredAs(alike[0]))
 	}
 	p.list(label, lines, len(lines))
 }

@@ -1,0 +1,82 @@
+package store
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"path"
+	"regexp"
+	"slices"
+	"syscall"
+
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/transport/wire"
+)
+
+// nfsLeftover matches the name under which NFS keeps a deleted file that is still open.
+var nfsLeftover = regexp.MustCompile(`^\.nfs[0-9a-f]{16,}$`)
+
+// remove deletes a name and all beneath it, or returns errSpared. where is its
+// path in the dataset.
+func (r remover) remove(in *folder, name, where string) error {
+	r.steps.Add(1)
+	info, err := in.Lstat(name)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return r.fail("delete", where, err)
+	case dataset.IsStaging(name) || r.excludes.Match(where, info.IsDir()):
+		return errSpared
+	case r.roots[where]:
+		return r.spare("a root of the node", where)
+	case info.IsDir() && r.isForeign(in, name, info):
+		return r.spare(otherMount, where)
+	}
+	r.guard.look(info, amongExtras, func() string { return where }, ".")
+	if info.IsDir() {
+		err = r.empty(in, name, where)
+	}
+	if errors.Is(err, errSpared) {
+		return err
+	}
+	// A folder that cannot be read can still go if it is empty.
+	if !r.dry {
+		if removeErr := in.Remove(name); err == nil || removeErr == nil {
+			err = removeErr
+		}
+	}
+	switch {
+	case errors.Is(err, syscall.EBUSY) && nfsLeftover.MatchString(name):
+		return errSpared
+	case errors.Is(err, syscall.EBUSY):
+		return r.spare(otherMount, where)
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return r.fail("delete", where, err)
+	}
+	if r.outcome.Deleted++; len(r.outcome.DeletedNames) < wire.MaxNamed {
+		r.outcome.DeletedNames = append(r.outcome.DeletedNames, path.Join(r.shown, where))
+	}
+	return nil
+}
+
+func (r remover) empty(parent *folder, name, where string) (spared error) {
+	if !r.dry {
+		makeWritable(parent, name)
+	}
+	root, err := parent.OpenRoot(dataset.AsFolder(name))
+	if err != nil {
+		return err
+	}
+	in := &folder{Root: root}
+	defer in.Close()
+	names, err := in.names()
+	if err != nil {
+		return err
+	}
+	slices.Sort(names)
+	for _, child := range names {
+		spared = cmp.Or(r.remove(in, child, path.Join(where, child)), spared)
+	}
+	return spared
+}
