@@ -32,6 +32,10 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 	if err := s.recheck(seal); err != nil {
 		return outcome, err
 	}
+	if s.tookNothing() {
+		s.closeStaging(true)
+		return outcome, wire.Faultf(wire.FaultOf(s.shortfall.cause, wire.Disk).Cause, "%s", s.shortfall.failures.join("; "))
+	}
 
 	touched := map[int32]bool{}
 	if s.staging != nil {

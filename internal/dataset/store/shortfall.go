@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +11,7 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -18,6 +20,7 @@ import (
 type shortfall struct {
 	mu       sync.Mutex
 	failures tally
+	cause    error // of the first
 	// lacks are by what the file system lacks. They fail nothing.
 	lacks map[string]*tally
 	modes tally
@@ -45,6 +48,7 @@ func (t *tally) join(separator string) string {
 func (f *shortfall) fail(err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	f.cause = cmp.Or(f.cause, err)
 	f.failures.add(err.Error())
 }
 
@@ -102,9 +106,34 @@ func (s *diskStage) refuse(entry int32, why error) {
 // tolerate refuses the entry if the error concerns it alone, and it is not all
 // that was sent. Otherwise it returns the error.
 func (s *diskStage) tolerate(action string, entry int32, err error) error {
+	// exFAT's FUSE driver answers ENOENT to a character that Windows forbids.
+	if errors.Is(err, syscall.ENOENT) && strings.ContainsAny(s.list.Path(entry), `"*:<>?\|`) && s.stagingIsThere() {
+		err = syscall.EINVAL
+	}
 	if err == nil || s.list.Single || entry == 0 || entry == 1 && s.hasOneTop() || !isAboutOneEntry(err) {
 		return s.fault(action, entry, err)
 	}
 	s.refuse(entry, err)
 	return nil
+}
+
+func (s *diskStage) stagingIsThere() bool {
+	if s.staging == nil || s.traits.Local {
+		return false
+	}
+	_, err := s.final.top.Lstat(s.staging.path)
+	return err == nil
+}
+
+// tookNothing reports whether every file was refused, so that "all else" is nothing.
+func (s *diskStage) tookNothing() bool {
+	some := false
+	for i := range int32(len(s.list.Entries)) {
+		if kind := s.list.Entries[i].Kind; kind != dataset.Folder && kind != dataset.Omitted {
+			if some = true; !s.is(i, refused) {
+				return false
+			}
+		}
+	}
+	return some
 }

@@ -2,12 +2,12 @@ package store
 
 import (
 	"context"
+	"hash/maphash"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/text/ospath"
@@ -45,17 +45,19 @@ func (g sighting) inPlace() bool { return g.entry == g.origin.Entry }
 // guard collects sightings during a survey.
 type guard struct {
 	local     bool                      // the destination lies on this machine's disk
-	byKey     map[uint64][]*wire.Origin // by inode number, by ctime, and by entry
+	byKey     map[uint64][]*wire.Origin // by inode number, ctime, name and entry
 	sightings []sighting
 }
 
 const entryKey = 1 << 63
 
+var nameSeed = maphash.MakeSeed()
+
 func (v *surveyor) newGuard() *guard {
 	g := &guard{local: v.traits.Local, byKey: map[uint64][]*wire.Origin{}}
 	for i := range v.Sources.Origins {
 		o := &v.Sources.Origins[i]
-		for _, key := range []uint64{o.Inode, uint64(o.Changed), entryKey | uint64(o.Entry)} {
+		for _, key := range []uint64{o.Inode, uint64(o.Changed), maphash.String(nameSeed, o.Name), entryKey | uint64(o.Entry)} {
 			g.byKey[key] = append(g.byKey[key], o)
 		}
 	}
@@ -69,13 +71,14 @@ func (g *guard) look(info fs.FileInfo, entry int32, where func() string, below s
 	}
 	here, _ := dataset.OriginOf(info)
 	var seen []*wire.Origin
-	for _, key := range [...]uint64{here.Inode, uint64(here.Changed), entryKey | uint64(uint32(entry))} {
+	for _, key := range [...]uint64{here.Inode, uint64(here.Changed), maphash.String(nameSeed, here.Name), entryKey | uint64(uint32(entry))} {
 		for _, o := range g.byKey[key] {
 			sameInode, sameTime := o.Inode == here.Inode, o.Changed == here.Changed
 			sameDisk := sameInode && o.Device == here.Device
-			// A source's disk may be mounted below a destination that is not local.
+			// Some mounts show neither the inode number nor more than whole seconds.
+			roughly := o.Name == here.Name && o.Changed/1e9 == here.Changed/1e9 && (o.Changed%1e9 == 0 || here.Changed%1e9 == 0)
 			certain := sameDisk && o.Local && o.Kernel == here.Kernel
-			suspect := sameInode || sameTime || o.Entry == entry && !o.Local && !g.local
+			suspect := sameInode || sameTime || roughly || o.Entry == entry && !o.Local && !g.local
 			if o.Local && g.local {
 				suspect = sameDisk
 			}
@@ -151,45 +154,4 @@ func (v *surveyor) harms(g sighting) bool {
 		return sent
 	}
 	return g.origin.Folder || !v.is(g.entry, same) || v.is(g.entry, retouch)
-}
-
-// probe settles which sightings are certain.
-func (v *surveyor) probe(ctx context.Context, sightings []sighting) error {
-	top, made := v.final.top, map[string]string{}
-	probes := make([]wire.Probe, len(sightings))
-	for i := range sightings {
-		g := &sightings[i]
-		if g.certain || v.Spec.DryRun {
-			continue
-		}
-		if _, tried := made[g.folder]; !tried {
-			before, err := top.Stat(g.folder)
-			name := dataset.ProbePrefix + wire.NewToken().String()
-			if made[g.folder] = ""; err == nil && top.Mkdir(path.Join(g.folder, name), 0o700) == nil {
-				made[g.folder] = name
-				defer func() {
-					_ = top.Remove(path.Join(g.folder, name))
-					modified := before.ModTime()
-					if g.certain && g.inPlace() && g.origin.Folder { // other writers may be probing too
-						modified = v.list.Entries[g.entry].Time()
-					}
-					_ = top.Chtimes(g.folder, time.Time{}, modified)
-				}()
-			}
-		}
-		if name := made[g.folder]; name != "" {
-			probes[i] = wire.Probe{Source: g.origin.Source, Origin: g.origin.Number, Path: path.Join(g.below, name)}
-		} else {
-			g.certain = g.alike
-		}
-	}
-	questions := slices.DeleteFunc(slices.Clone(probes), func(p wire.Probe) bool { return p.Path == "" })
-	if len(questions) == 0 {
-		return nil
-	}
-	seen, err := v.Sources.Ask(ctx, questions)
-	for i, p := range probes {
-		sightings[i].certain = sightings[i].certain || seen[p]
-	}
-	return err
 }
