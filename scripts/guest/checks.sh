@@ -132,7 +132,11 @@ check_file_system() {
 
 group=package
 rm -f /usr/sbin/policy-rc.d
-expect "it installs" dpkg -i /mnt/treecast_*_amd64.deb
+# Reading every other package's list of files, and indexing manuals, take minutes under emulation.
+cp /var/lib/dpkg/status . && mount -t tmpfs dpkg /var/lib/dpkg && mv status /var/lib/dpkg
+mkdir /var/lib/dpkg/{info,updates} && echo 1 >/var/lib/dpkg/info/format
+expect "it installs" dpkg -i --no-triggers /mnt/treecast_*_amd64.deb
+((failures == 0)) || exit
 treecast init ca >/dev/null 2>&1
 treecast issue --authority ca --role node --out node.pem '*' >/dev/null 2>&1
 treecast issue --authority ca --role client --out client.pem client >/dev/null 2>&1
