@@ -3,6 +3,7 @@ package source
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -48,7 +49,7 @@ func lengthDiffers(at origin, info fs.FileInfo) bool {
 	last := min(info.Size(), 1)
 	n, err := file.ReadAt(make([]byte, 2), info.Size()-last)
 	now, statErr := file.Stat()
-	return int64(n) != last && (err == nil || err == io.EOF) && statErr == nil && now.Size() == info.Size()
+	return int64(n) != last && (err == nil || errors.Is(err, io.EOF)) && statErr == nil && now.Size() == info.Size()
 }
 
 // visitSynthetic reads a file of that kind to its end.

@@ -47,7 +47,7 @@ func MountID(dir *os.File, name string) uint64 {
 	if err != nil {
 		return 0
 	}
-	defer unix.Close(fd) //nolint:errcheck // nothing was written
+	defer unix.Close(fd)
 	info, _ := os.ReadFile("/proc/self/fdinfo/" + strconv.Itoa(fd))
 	_, rest, _ := strings.Cut(string(info), "mnt_id:")
 	number, _, _ := strings.Cut(rest, "\n")
