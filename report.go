@@ -67,6 +67,8 @@ type Tree struct {
 	Node     string
 	Stores   bool
 	Children []Tree
+	// Suppliers lists the nodes besides its parent that it starts out asking for blocks.
+	Suppliers []string
 }
 
 func newReport(r request.Result, elapsed time.Duration) *Report {
@@ -81,7 +83,7 @@ func newReport(r request.Result, elapsed time.Duration) *Report {
 
 func newTrees(branches []transfer.Branch) (trees []Tree) {
 	for _, b := range branches {
-		trees = append(trees, Tree{Node: b.Node, Stores: b.Role == tree.Store, Children: newTrees(b.Children)})
+		trees = append(trees, Tree{Node: b.Node, Stores: b.Role == tree.Store, Children: newTrees(b.Children), Suppliers: b.Suppliers})
 	}
 	return trees
 }

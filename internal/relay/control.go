@@ -62,6 +62,8 @@ func (r *request) roleFor(open *wire.Open) (session.Role, error) {
 	case open.Target != nil:
 		// Passing on what it stores is part of storing; anything else is a hop's work.
 		role.Target, role.Refusal = r.openTarget(open)
+		_, unreadable := p.locate(r.client, open.Target.Path, false)
+		role.Private = unreadable != nil || r.grant != nil
 		if err := r.mayHop(); err != nil && (role.Refusal != nil || open.Target.Discard) {
 			role.MayServe = func(netip.Addr) error { return err }
 		}

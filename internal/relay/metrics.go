@@ -71,6 +71,7 @@ func (n *Node) registerReadings(add promauto.Factory) {
 	}
 	counter("received_bytes_total", "Bytes of blocks received.", &n.host.Received)
 	counter("forwarded_bytes_total", "Bytes of blocks sent to children.", &n.host.Forwarded)
+	counter("signalling_bytes_total", "Bytes of news and requests sent about blocks, with their packets' headers.", &n.host.Signalled)
 	counter("stored_bytes_total", "Bytes of blocks written to staging.", &n.host.Stored)
 	counter("repairs_total", "Times that a new plan gave this node another parent.", &n.host.Repairs)
 	gauge("transfers_active", "Transfers running now.", nil, func() int64 { return int64(n.sessions.count()) })

@@ -51,7 +51,7 @@ func (t *transfer) hopsMeet() bool {
 
 // suppliers returns how many neighbours each node gets its blocks from.
 func (t *transfer) suppliers() int {
-	if t.exact() {
+	if t.exact() || t.offer == nil {
 		return 0
 	}
 	return tree.SuppliersFor(len(t.destinations), t.offer.Header.Blocks())

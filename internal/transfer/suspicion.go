@@ -89,6 +89,8 @@ func (t *transfer) noteMembers(omitted wire.Omitted) {
 	for _, m := range t.members {
 		switch s := m.suspicion; {
 		case !s.blamed || s.refuted > 0 || len(omitted.Spoiled) > 0 || m.role == tree.Source:
+		case s.proven && m.done && m.status.Traffic.Shared && t.Tuning.NoEncrypt:
+			t.warn("blocks from the files of %s were not the source's; unless they were altered on the way, its copy differs, which --checksum would mend", m.label)
 		case s.proven && m.done && m.status.Traffic.Shared:
 			m.done, m.fault = false, wire.Faultf(wire.Damaged, "its files have the source's sizes and times, but blocks that it gave from them differ; send again with --checksum")
 		case s.proven:

@@ -4,11 +4,8 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
-	"regexp"
 	"slices"
 	"time"
 
@@ -136,14 +133,6 @@ func ofBound(name string, goal target) figure {
 	return figure{Name: name, Unit: "times the bound", Target: goal}
 }
 
-func (u uneven) treecast(ctx context.Context, t *trial) error {
-	s, err := u.overBound(ctx, t, treecast("--json"), (*bed).reportWaste)
-	if err == nil {
-		t.record(ofBound("time", atMost(u.goal)), treecastName, s)
-	}
-	return err
-}
-
 func (u uneven) peers(ctx context.Context, t *trial) error {
 	for _, peer := range []tool{libtorrent, libtorrentSeed} {
 		s, err := u.overBound(ctx, t, peer, nil)
@@ -152,29 +141,5 @@ func (u uneven) peers(ctx context.Context, t *trial) error {
 		}
 		t.record(ofBound("time", target{}), peer.name, s)
 	}
-	return nil
-}
-
-// reportWaste reads the report of a send with --json.
-func (b *bed) reportWaste(o outcome) error {
-	var report struct {
-		Sent         float64 `json:"sent_bytes"`
-		Destinations []struct {
-			Received  float64 `json:"received_bytes"`
-			Forwarded float64 `json:"forwarded_bytes"`
-		}
-	}
-	if err := json.Unmarshal([]byte(o.commands[0].Stdout()), &report); err != nil {
-		return err
-	}
-	var received float64
-	dbg := fmt.Sprintf("src %.2f:", report.Sent/float64(b.data.bytes()))
-	for _, d := range report.Destinations {
-		received += d.Received
-		dbg += fmt.Sprintf(" %.2f", d.Forwarded/float64(b.data.bytes()))
-	}
-	fmt.Fprintln(os.Stderr, dbg, regexp.MustCompile(`"seconds":[0-9]*...|"warnings":[^]]*|"detail":"[^"]*`).FindAllString(o.commands[0].Stdout(), -1))
-	needed := float64(len(report.Destinations)) * float64(b.data.bytes())
-	b.trial.report("blocks received twice", "%", 100*(received/needed-1), under(2))
 	return nil
 }

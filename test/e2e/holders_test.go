@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/config"
 )
 
 // copyTo gives the nodes a copy that looks unchanged, whatever it holds.
@@ -139,4 +140,20 @@ func TestSeveralSources(t *testing.T) {
 		c.succeeds(c.client.GetTo(c.ctx, allOf(sources, "f"), &out, treecast.Options{AnySource: true}))
 		c.holds(file, out.Bytes())
 	})
+}
+
+func TestFilesThatTheClientMayNotReadAreNotSupplied(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t)
+	const size = 4 * mib
+	writeOnly := func(n *node) {
+		n.config.Access = []config.Access{{Clients: []string{"alice"}, Write: []string{n.root}}}
+	}
+	guarded, open, file := c.node("guarded", writeOnly), c.node("open"), c.file("f", size)
+	copyTo(file, noise(99, size), guarded)
+	report := c.send(file, []string{guarded.at(""), open.at("")}, treecast.Options{Limit: 2 * size})
+	c.arrived(file, open)
+	if sent := report.Destinations[0].Forwarded; sent > 0 {
+		t.Errorf("it gave %d bytes away", sent)
+	}
 }

@@ -41,14 +41,14 @@ func TestBadRemoteSources(t *testing.T) {
 	}{
 		{a.at("missing"), b.at("new/"), fs.ErrNotExist, "missing"},
 		{a.at("/etc/passwd"), b.at("new/"), treecast.ErrDenied, "/etc/passwd"},
-		{a.at("d/f"), a.at("d/f"), treecast.ErrConflict, "also the destination"},
-		{a.at("d/f"), a.at("d"), treecast.ErrConflict, "also the destination"},
-		{a.at("d"), a.at(""), treecast.ErrConflict, "also the destination"},
 		{a.at("d"), a.at("d/inside/"), treecast.ErrConflict, "also the destination"},
 		{"[" + closedPort() + "]:f", b.at("new/"), treecast.ErrUnreachable, "source"},
 	} {
 		_, err := c.client.Send(c.ctx, treecast.FromRemote(test.from), []string{test.to}, treecast.Options{})
 		c.fails(err, test.kind, test.words)
+	}
+	for _, same := range [][2]string{{"d/f", "d/f"}, {"d/f", "d"}, {"d", ""}} {
+		c.succeeds(c.client.Send(c.ctx, treecast.FromRemote(a.at(same[0])), []string{a.at(same[1])}, treecast.Options{}))
 	}
 	c.empty(b.root)
 	if after := snapshot(a.root); len(after) != len(before) || after["d"] != before["d"] {

@@ -116,13 +116,14 @@ func newDestinationJSON(d treecast.Destination) destinationJSON {
 }
 
 type treeJSON struct {
-	Node     string     `json:"node"`
-	Stores   bool       `json:"stores"`
-	Children []treeJSON `json:"children"`
+	Node      string     `json:"node"`
+	Stores    bool       `json:"stores"`
+	Children  []treeJSON `json:"children"`
+	Suppliers []string   `json:"suppliers"`
 }
 
 func newTreeJSON(t treecast.Tree) treeJSON {
-	return treeJSON{Node: t.Node, Stores: t.Stores, Children: each(t.Children, newTreeJSON)}
+	return treeJSON{Node: t.Node, Stores: t.Stores, Children: each(t.Children, newTreeJSON), Suppliers: each(t.Suppliers, safetext.Line)}
 }
 
 // timeJSON is empty for the zero time, and unlike encoding/json bears any year.

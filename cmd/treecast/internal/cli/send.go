@@ -54,8 +54,8 @@ does, 2 for a mistake in the command and 130 if it was interrupted.`,
 	flags.Var(duration(&o.valid), "valid", "how long a detached job's right lasts (default 7d)")
 	flags.StringVar(&o.options.ToFile, "to-file", "", "read destinations from `FILE`, one a line")
 	flags.StringVar(&o.options.Path, "path", "", "`PATH` for the bare hosts of --to-file")
-	flags.Var(count(&o.options.Fanout), "fanout", "children of each node (default 2)")
-	flags.Var(count(&o.options.Trees), "trees", "number of trees (default: the fan-out)")
+	flags.Var(count(&o.options.Fanout), "fanout", "use exact trees, with this many children for each node")
+	flags.Var(count(&o.options.Trees), "trees", "use this many exact trees (default: the fan-out)")
 	flags.BoolVar(&o.options.Striped, "striped", false, "the destinations share a file system, and write one copy between them")
 	o.addFlags(cmd)
 	return cmd

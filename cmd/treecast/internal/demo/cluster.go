@@ -112,6 +112,7 @@ func (c *cluster) renameIn(text string) string {
 func (c *cluster) renameTrees(trees []treecast.Tree) {
 	for i := range trees {
 		c.rename(&trees[i].Node)
+		trees[i].Suppliers = nil // the demo says in one line what they are
 		c.renameTrees(trees[i].Children)
 	}
 }

@@ -99,8 +99,8 @@ func (o Options) broadcast(ctx context.Context, c *cluster, source string) (*tre
 		return nil, err
 	}
 	out.Trees(plan.Trees)
-	if len(plan.Trees) > 1 {
-		fmt.Fprintln(o.Stdout, "Blocks take the trees in turn, so that the nodes share the uploading.")
+	if len(plan.Destinations) > 1 {
+		fmt.Fprintln(o.Stdout, "Besides its parent, each node asks the others for blocks, so that they share the uploading.")
 	}
 	if o.Limit > 0 {
 		fmt.Fprintf(o.Stdout, "Each machine's upload is held to %s, as by a real link.\n", units.Rate(float64(o.Limit)))

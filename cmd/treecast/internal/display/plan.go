@@ -103,6 +103,9 @@ func (p Printer) branches(children []treecast.Tree, indent string, depth int) {
 		if !child.Stores {
 			text += " (forwards only)"
 		}
+		if len(child.Suppliers) > 0 {
+			text += "  (also from " + fewNames(child.Suppliers) + ")"
+		}
 		if depth == 1 && len(child.Children) > 0 {
 			text += fmt.Sprintf(" ... and %d below it", countNodes(child.Children))
 		}
@@ -111,6 +114,14 @@ func (p Printer) branches(children []treecast.Tree, indent string, depth int) {
 			p.branches(child.Children, indent+below, depth-1)
 		}
 	}
+}
+
+func fewNames(names []string) string {
+	const widest = 40
+	if folded := foldNames(names); len(folded) <= widest {
+		return folded
+	}
+	return Count(len(names), "other")
 }
 
 // Joint returns what stands before child i of n in a drawn tree, and before
