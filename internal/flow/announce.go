@@ -125,8 +125,6 @@ func (r *receiver) takeNews(conn *transport.Conn, frame wire.Frame) error {
 	heard := offer{s.Has, s.Coming, s.Reserve}
 	heard.apply(news)
 	s.Has, s.Coming, s.Reserve = heard.has, heard.coming, heard.reserve
-	// One that takes blocks back has found out for itself that some were forged.
-	s.Distrusted = s.Distrusted && len(news.Has.Remove) == 0
 	if r.Supply == wire.Dealer {
 		b.unpassed = b.unpassed.Minus(news.Has.Add)
 	}

@@ -134,15 +134,19 @@ func (b *branch) recallBlocks(ctx context.Context) error {
 	matches := func(data []byte) bool { return b.timedHash(data) == hash }
 	for ctx.Err() == nil {
 		b.mu.Lock()
+		var err error
 		position, ok := b.recall.FirstShared(b.inSums)
 		if ok {
 			hash = b.sums[position]
 			b.recall.Remove(position, position+1)
 			b.recalling = spans.Of(position, position+1)
-			b.blameIfForged(position, hash)
+			err = b.blameIfForged(position, hash)
 			b.tidySum(position)
 		}
 		b.mu.Unlock()
+		if err != nil {
+			return err
+		}
 		if !ok {
 			_ = b.toRecall.Wait(ctx)
 			continue

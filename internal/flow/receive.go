@@ -81,7 +81,11 @@ func (r *receiver) arrived(buf *buffer, whole bool) {
 	r.blocks.Remove(position, position+1)
 	b.manifestWish.Remove(position, position+1)
 	asked := b.picker.Arrived(&r.supplier, position, r.flow.now())
-	if whole && !b.held.Has(position) {
+	switch {
+	case !whole || b.held.Has(position):
+	case r.extra && b.isForged(buf): // the parent has the last word, in case the source has changed
+		b.blame(r.Peer)
+	default:
 		if r.Supply == wire.Dealer && !asked && position >= r.flow.first {
 			b.unpassed.Add(position, position+1)
 		}

@@ -47,17 +47,34 @@ func (b *branch) noted(position int64) (r record, ok bool) {
 }
 
 // blameIfForged compares the source's hash of a block with the one that a
-// supplier gave for it earlier. The caller holds the lock.
-func (b *branch) blameIfForged(position int64, hash wire.Hash) {
+// supplier gave for it earlier. If they differ it notes the source's, against
+// which the next copy is checked. The caller holds the lock.
+func (b *branch) blameIfForged(position int64, hash wire.Hash) error {
 	given, ok := b.noted(position)
 	if !ok || given.hash == hash || given.from == b.flow.Open.Self {
-		return
+		return nil
 	}
+	b.blame(given.from)
+	return b.note(position, record{hash, given.length, b.flow.Open.Self})
+}
+
+// isForged reports whether a block is known not to be the source's. The caller holds the lock.
+func (b *branch) isForged(buf *buffer) bool {
+	if !b.vouched.Has(buf.position) {
+		return false
+	}
+	known, ok := b.noted(buf.position)
+	return ok && known.hash != buf.hash
+}
+
+func (b *branch) blame(forger wire.ID) {
 	for _, r := range b.receivers {
-		r.supplier.Distrusted = r.supplier.Distrusted || r.Peer == given.from
+		if r.Peer == forger {
+			r.supplier.Distrust(b.flow.now())
+		}
 	}
-	if !slices.Contains(b.forgers, given.from) {
-		b.forgers = append(b.forgers, given.from)
+	if !slices.Contains(b.forgers, forger) {
+		b.forgers = append(b.forgers, forger)
 		b.flow.Changed()
 	}
 }

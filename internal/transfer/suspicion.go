@@ -56,7 +56,7 @@ func (t *transfer) onRefuted(m *member, trees uint64) {
 }
 
 func (t *transfer) onForgers(m *member, forgers []wire.ID) {
-	if len(forgers) == m.suspicion.named {
+	if len(forgers) == m.suspicion.named || t.plan == nil {
 		return
 	}
 	m.suspicion.named = len(forgers)
@@ -69,13 +69,13 @@ func (t *transfer) onForgers(m *member, forgers []wire.ID) {
 
 // blame routes round a supplier of forged blocks, unless it is innocent.
 func (t *transfer) blame(supplier *member) bool {
-	if slices.Contains(t.plan.Sources, supplier.id) || len(t.spoiled()) > 0 {
+	if supplier == t.reference || slices.Contains(t.plan.Sources, supplier.id) || len(t.spoiled()) > 0 {
 		return false // its blocks are right by definition, and a file that changed explains the rest
 	}
 	supplier.suspicion.blamed = true
 	switch {
 	case supplier.role == tree.Source && !t.Target.Striped:
-		t.giveUp(supplier, copyDiffers(t.members[t.plan.Sources[0]], "contents"))
+		t.giveUp(supplier, copyDiffers(t.reference, "contents"))
 	case supplier.suspicion.refuted == 0:
 		t.planner.Distrust(supplier.id)
 		t.stale = true

@@ -223,10 +223,14 @@ func (m mesh) setKinds(choosers []ID, supplies [][]Supply, severalSources bool) 
 		}
 	}
 	for _, id := range choosers {
+		dealer := m.dealer(id)
+		// A hop that deals nothing has nothing to offer, and fetches only what it is asked for.
+		if dealer == m.feeder && m.members[dealer].Role != Source && m.members[dealer].Role != Store && !dealing[dealer] {
+			supplies[id] = supplies[id][:1]
+		}
 		if len(supplies[id]) == 1 {
 			continue
 		}
-		dealer := m.dealer(id)
 		for i := range supplies[id] {
 			if s := &supplies[id][i]; s.From == dealer && dealing[dealer] {
 				s.Kind, s.Takes = Dealer, passesOn(id)

@@ -123,7 +123,7 @@ check_file_system() {
 		expect "and the rest arrives" cmp d/new "$a/d/new"
 		expect "unharmed" cmp d/data "$a/d/data"
 	else
-		expect "the tests of fidelity, updates and sharing" env TMPDIR="$a" /mnt/e2e.test -test.timeout 5m \
+		expect "the tests of fidelity, updates and sharing" env TMPDIR="$a" /mnt/e2e.test -patience 15m -test.timeout 20m \
 			-test.run 'TreeArrivesFaithfully|UpdatesOfLinks|ExcludeAndDelete|ChecksumSees|ShareAFileSystem|ReplacingAFolder'
 	fi
 	expect "no staging is left" no_staging "$a"

@@ -36,7 +36,7 @@ func TestMain(m *testing.M) {
 }
 
 // patience bounds every wait. It is only ever used up by a test that fails.
-const patience = 90 * time.Second
+var patience = flag.Duration("patience", 90*time.Second, "how long a test may take; an emulated machine needs more")
 
 // noDNS knows the hosts file and asks nobody else.
 var noDNS = &net.Resolver{PreferGo: true, Dial: func(context.Context, string, string) (net.Conn, error) {
@@ -52,7 +52,7 @@ type cluster struct {
 }
 
 func newCluster(t *testing.T) *cluster {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), *patience)
 	t.Cleanup(cancel)
 	c := &cluster{T: t, ctx: ctx, authority: must(cred.NewAuthority()), source: scratch(t)}
 	c.client = c.newClient("alice", nil)

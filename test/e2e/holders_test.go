@@ -157,3 +157,17 @@ func TestFilesThatTheClientMayNotReadAreNotSupplied(t *testing.T) {
 		t.Errorf("it gave %d bytes away", sent)
 	}
 }
+
+func TestNodeThatNobodyOffersBlocksToGetsThemFromItsParent(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t)
+	const size = 8 * mib
+	writeOnly := func(n *node) {
+		n.config.Access = []config.Access{{Clients: []string{"alice"}, Write: []string{n.root}}}
+	}
+	// Those that are dealt to need nothing and may show nothing; the one in need is not dealt to.
+	nodes, file := append(c.nodes(3, writeOnly), c.node("leaf", func(n *node) { n.config.Forward = false })), c.file("f", size)
+	copyTo(file, must(os.ReadFile(file)), nodes[:3]...)
+	c.send(file, everyAt(nodes, ""), treecast.Options{})
+	c.arrived(file, nodes[3])
+}

@@ -129,7 +129,7 @@ func TestRunningJobNamesWhatItWaitsFor(t *testing.T) {
 	c := newCluster(t)
 	origin, absent := c.serving(c.node("origin")), closedPort()
 	c.file("f", 10)
-	job := must(c.client.Detach(c.ctx, origin.at("f"), []string{"[" + absent + "]:"}, 0, treecast.Options{Wait: patience}))
+	job := must(c.client.Detach(c.ctx, origin.at("f"), []string{"[" + absent + "]:"}, 0, treecast.Options{Wait: *patience}))
 	c.until("the job warns", func() bool { return len(must(c.client.Job(c.ctx, job.Node, job.ID)).Warnings) > 0 })
 	c.warned(&treecast.Report{Warnings: must(c.client.Job(c.ctx, job.Node, job.ID)).Warnings}, absent+" lost", "refused")
 }

@@ -83,7 +83,7 @@ func TestHiddenWorkers(t *testing.T) {
 	// Workers find a restarted head again.
 	west.stop()
 	west.start()
-	c.send(file, []string{west.host() + "+w[1-3]:again"}, treecast.Options{Wait: patience, WaitForAll: true})
+	c.send(file, []string{west.host() + "+w[1-3]:again"}, treecast.Options{Wait: *patience, WaitForAll: true})
 	c.sameTree(file, shut[2].path("again"))
 }
 

@@ -88,7 +88,7 @@ func (p *Picker) rank(free spans.Set, now time.Duration) []candidate {
 	}
 	for i, s := range p.suppliers {
 		eachIn(list, offers[i], func(c *candidate) { c.offered |= bit(i) })
-		if !s.Distrusted {
+		if !s.distrusted {
 			eachIn(list, s.Has, func(c *candidate) { c.plenty |= bit(i) })
 			eachIn(list, s.Coming, func(c *candidate) { c.plenty |= bit(i) })
 		}
@@ -117,12 +117,12 @@ func eachIn(list []candidate, set spans.Set, visit func(*candidate)) {
 
 // offered returns the free blocks that the supplier may be asked for.
 func (p *Picker) offered(s *Supplier, free spans.Set, now time.Duration) (offered spans.Set) {
-	if !s.Distrusted {
+	if !s.distrusted {
 		offered = free.Intersect(s.Has)
 	}
 	if s.Parent && p.relyOnParent {
 		for _, other := range p.suppliers {
-			if !other.Distrusted {
+			if !other.distrusted {
 				free = free.Minus(other.Has)
 			}
 		}

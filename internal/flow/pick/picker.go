@@ -43,7 +43,8 @@ type Picker struct {
 	// lowest is the first block that is wanted, and has been since lowestSince.
 	lowest      int64
 	lowestSince time.Duration
-	// relyOnParent holds while nobody offers that block.
+	// relyOnParent holds while nobody offers that block, which was last so at unofferedAt.
+	unofferedAt  time.Duration
 	relyOnParent bool
 	// ending says that few blocks are left to ask for.
 	ending bool
@@ -104,6 +105,7 @@ func (p *Picker) Pick(wanted spans.Set, now time.Duration) {
 			s.asked, free = slices.Clone(wanted), nil
 			continue
 		}
+		s.distrusted = s.distrusted && now < s.trustedAt
 		s.fetches = s.fetches || len(s.Coming) > 0
 		p.review(s, wanted, now)
 		if s.count > 0 {
@@ -116,18 +118,26 @@ func (p *Picker) Pick(wanted spans.Set, now time.Duration) {
 	p.reassign(len(free) == 0, now)
 }
 
+// watchLowest starts relying on the parent when the lowest block has long been on
+// nobody's offer. It stops only once others have kept offering the lowest for a
+// while, since what the parent fetches on request is soon on offer too.
 func (p *Picker) watchLowest(wanted spans.Set, now time.Duration) {
-	lowest := int64(-1)
-	if len(wanted) > 0 {
-		lowest = wanted[0].Lo
+	if len(wanted) == 0 {
+		p.lowest, p.lowestSince, p.unofferedAt = -1, now, now
+		return
 	}
-	if lowest != p.lowest || lowest < 0 {
+	lowest := wanted[0].Lo
+	offered := slices.ContainsFunc(p.suppliers, func(s *Supplier) bool { return s.offers(lowest) })
+	if lowest != p.lowest || offered {
 		p.lowest, p.lowestSince = lowest, now
 	}
-	if lowest < 0 || slices.ContainsFunc(p.suppliers, func(s *Supplier) bool { return s.offers(lowest) }) {
-		p.relyOnParent, p.lowestSince = false, now
-	} else if now-p.lowestSince > unofferedAfter+10*p.Gap {
-		p.relyOnParent = true
+	if !offered {
+		p.unofferedAt = now
+	}
+	if p.relyOnParent {
+		p.relyOnParent = now-p.unofferedAt < unofferedAfter/3+2*p.Gap
+	} else {
+		p.relyOnParent = now-p.lowestSince > unofferedAfter+2*p.Gap
 	}
 }
 
@@ -139,7 +149,7 @@ func (p *Picker) review(s *Supplier, wanted spans.Set, now time.Duration) {
 	s.withdraw(s.asked.Minus(wanted))
 	switch {
 	case s.Parent && p.relyOnParent:
-	case s.Distrusted:
+	case s.distrusted:
 		s.withdraw(slices.Clone(s.asked))
 	case s.count > 0 && (now-s.since-2*s.RTT-2*p.Gap).Seconds() > overdueAfter.Seconds()+4*s.measured():
 		s.measure(now, guessWeight)

@@ -26,7 +26,7 @@ type quicker struct {
 func (p *Picker) quickerThan(s *Supplier, now time.Duration) (set quicker) {
 	slow, wait := s.perBlock(now), s.delay(now)
 	for i, q := range p.suppliers {
-		if q.Distrusted || muchQuicker*q.measured() > slow || muchQuicker*q.perBlock(now) > slow {
+		if q.distrusted || muchQuicker*q.measured() > slow || muchQuicker*q.perBlock(now) > slow {
 			continue
 		}
 		set.all |= bit(i)

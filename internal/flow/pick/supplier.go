@@ -25,16 +25,17 @@ type Supplier struct {
 	// Announces is false for the parent in an exact tree, which is asked for everything.
 	Announces bool
 	RTT       time.Duration
-	// Distrusted has given a forged block, so its offers are ignored.
-	Distrusted bool
 
 	// What it has announced: the blocks that it offers, those that it has asked
 	// for itself, and those that it would rather leave to other nodes.
 	Has, Coming, Reserve spans.Set
 
-	fetches bool // it has been seen to ask others for blocks
-	asked   spans.Set
-	count   int // of asked, if it announces
+	// distrusted has given a forged block, so its offers are ignored until trustedAt.
+	distrusted bool
+	trustedAt  time.Duration
+	fetches    bool // it has been seen to ask others for blocks
+	asked      spans.Set
+	count      int // of asked, if it announces
 	// since is when it last delivered, or was asked while it had nothing to do.
 	since time.Duration
 	// The seconds that it has worked and the blocks that it gave, fading.
@@ -45,7 +46,10 @@ type Supplier struct {
 // Asked returns what the supplier should now be sending. The caller must not keep it.
 func (s *Supplier) Asked() spans.Set { return s.asked }
 
-func (s *Supplier) offers(block int64) bool { return !s.Distrusted && s.Has.Has(block) }
+// Distrust ignores the supplier's offers for as long as the client needs to replace it.
+func (s *Supplier) Distrust(now time.Duration) { s.distrusted, s.trustedAt = true, now+2*time.Second }
+
+func (s *Supplier) offers(block int64) bool { return !s.distrusted && s.Has.Has(block) }
 
 // measured is the supplier's time for one block while it has work, in seconds.
 func (s *Supplier) measured() float64 { return s.seconds / s.blocks }

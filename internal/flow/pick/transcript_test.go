@@ -102,7 +102,11 @@ func (s *scene) playSupplier(name, verb string, rest []string) {
 	}
 	switch verb {
 	case "is": // parent, exact or distrusted
-		supplier.Parent, supplier.Announces, supplier.Distrusted = rest[0] != "distrusted" || supplier.Parent, rest[0] != "exact", rest[0] == "distrusted"
+		if rest[0] == "distrusted" {
+			supplier.Distrust(s.now)
+		} else {
+			supplier.Parent, supplier.Announces = true, rest[0] != "exact"
+		}
 	case "takes": // so long for a block
 		supplier.seconds, supplier.blocks = 8*must(time.ParseDuration(rest[0])).Seconds(), 8
 	case "has":
