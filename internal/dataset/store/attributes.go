@@ -131,6 +131,9 @@ func chmod(in *folder, name string, mode fs.FileMode) error {
 		return err
 	}
 	fd, openErr := unix.Openat(int(dir.Fd()), name, unix.O_RDONLY|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if errors.Is(openErr, syscall.EACCES) && chmodUnreadable(dir, name, mode) == nil {
+		return nil
+	}
 	if openErr != nil {
 		return err
 	}

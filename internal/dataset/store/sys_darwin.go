@@ -1,6 +1,8 @@
 package store
 
 import (
+	"errors"
+	"io/fs"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -17,3 +19,5 @@ func syncVolume(file *os.File) error {
 	}
 	return file.Sync()
 }
+
+func chmodUnreadable(*os.File, string, fs.FileMode) error { return errors.ErrUnsupported }
