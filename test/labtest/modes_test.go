@@ -5,6 +5,7 @@ package labtest
 import (
 	"bytes"
 	byteorder "encoding/binary"
+	"errors"
 	"io/fs"
 	"os"
 	"syscall"
@@ -87,7 +88,7 @@ func (b *bed) acl(path, kind string) []byte {
 	b.Helper()
 	acl := make([]byte, 256)
 	n, err := unix.Getxattr(path, kind, acl)
-	if err == unix.ENODATA { //nolint:errorlint // a bare errno
+	if errors.Is(err, unix.ENODATA) {
 		return nil
 	}
 	b.must(err)
