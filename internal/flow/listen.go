@@ -60,7 +60,7 @@ func (s *sender) heed(want *wire.Want) error {
 		return wire.Faultf(wire.Limit, "the child asks for more than %d separate ranges", maxSpans)
 	}
 	sweeping := c.supply == wire.Exact || len(want.Sums)+len(want.NoSums)+len(want.Has.Remove) > 0 || !want.Needs.IsZero()
-	if c.supply == wire.Dealer && !(want.Needs.IsZero() && want.Has.IsZero()) {
+	if c.supply == wire.Dealer && (!want.Needs.IsZero() || !want.Has.IsZero()) {
 		sweeping = b.dealer.Report(&c.taker, c.needs, c.has) || sweeping
 	}
 	// Most requests are for a few blocks that are at hand, and concern only this edge.

@@ -64,20 +64,18 @@ func (u uneven) String() string {
 	return text
 }
 
-func drawnNetworks(tool tool, median, worst target) func(context.Context, *trial) error {
-	return func(ctx context.Context, t *trial) error {
-		var all measurement
-		for _, seed := range t.seeds {
-			u := drawn(seed)
-			s, err := u.overBound(ctx, t, tool, nil)
-			if err := errors.Join(err, t.dropDatasets()); err != nil {
-				return fmt.Errorf("seed %d: %w", seed, err)
-			}
-			fmt.Fprintf(os.Stderr, "seed %d: %s (%v)\n", seed, s, u)
-			all.Samples = append(all.Samples, s)
+func drawnNetworks(ctx context.Context, t *trial) error {
+	var all measurement
+	for _, seed := range t.seeds {
+		u := drawn(seed)
+		s, err := u.overBound(ctx, t, treecast(), nil)
+		if err := errors.Join(err, t.dropDatasets()); err != nil {
+			return fmt.Errorf("seed %d: %w", seed, err)
 		}
-		t.record(ofBound("median time", median), tool.name, all.median())
-		t.record(ofBound("worst time", worst), tool.name, slices.MaxFunc(all.Samples, func(a, b sample) int { return cmp.Compare(a.Value, b.Value) }))
-		return nil
+		fmt.Fprintf(os.Stderr, "seed %d: %s (%v)\n", seed, s, u)
+		all.Samples = append(all.Samples, s)
 	}
+	t.record(ofBound("median time", atMost(1.2)), treecastName, all.median())
+	t.record(ofBound("worst time", atMost(1.6)), treecastName, slices.MaxFunc(all.Samples, func(a, b sample) int { return cmp.Compare(a.Value, b.Value) }))
+	return nil
 }

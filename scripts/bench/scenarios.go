@@ -45,7 +45,7 @@ var scenarios = []scenario{
 	{"few-fat", "two uplinks of 400 Mbit/s among six of 10; source 100, 96 MiB", part{11, fewFat.treecast}, part{60, fewFat.peers}},
 	{"fat-source", "source 600 Mbit/s, eight uplinks of 25, downlinks 200, 96 MiB", part{12, fatSource.treecast}, part{70, fatSource.peers}},
 	{"racks", "12 nodes in three racks with no labels, all links and trunks 100 Mbit/s, 96 MiB", part{14, racks().treecast}, part{70, racks().peers}},
-	{"drawn", "20 networks drawn from seeds: 4 to 20 nodes, uneven uplinks, narrow trunks, up to 100 ms", part{280, drawnNetworks(treecast(), atMost(1.2), atMost(1.6))}, part{600, drawnNetworks(libtorrentSeed, target{}, target{})}},
+	{"drawn", "20 networks drawn from seeds: 4 to 20 nodes, uneven uplinks, narrow trunks, up to 100 ms", part{280, drawnNetworks}, part{}},
 	{"sender-stores", "`even`, with the sender as a ninth destination", part{11, senderStores}, part{}},
 	{"late-node", "4 nodes of which three hold the data, 200 Mbit/s, 96 MiB", part{10, lateNode}, part{}},
 	{"several-sources", "four holders at 100 Mbit/s to one node at 400, 192 MiB, --from", part{6, severalSources}, part{}},
