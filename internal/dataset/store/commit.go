@@ -62,6 +62,10 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 	return outcome, s.fault("sync", 0, s.syncNames(touched, retouched || outcome.Deleted > 0))
 }
 
+// longestTurn bounds the wait for other nodes' commits, since any program may
+// hold a lock on the folder.
+const longestTurn = time.Minute
+
 // takeTurn keeps nodes that share a file system from committing at once, where
 // that can be arranged. Each rename is safe without it.
 func (s *diskStage) takeTurn() (done func()) {
@@ -70,7 +74,9 @@ func (s *diskStage) takeTurn() (done func()) {
 		return func() {}
 	}
 	flock := func(how int) error { return syscall.Flock(int(top.Fd()), how) }
-	for pause := time.Millisecond; pause < 2*time.Second && errors.Is(flock(syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK); pause += pause / 4 {
+	deadline := time.Now().Add(longestTurn)
+	for pause := time.Millisecond; time.Now().Before(deadline) && errors.Is(flock(syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK); pause = min(pause+pause/4, time.Second/4) {
+		s.steps.Add(1) // waiting is not a hung disk
 		time.Sleep(pause)
 	}
 	return func() { _ = flock(syscall.LOCK_UN) }
