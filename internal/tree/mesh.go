@@ -124,7 +124,9 @@ func (m mesh) maySupply(from, to ID, sources []ID) bool {
 	}
 	switch dealer := m.dealer(to); {
 	case from == dealer:
-		return m.room(from, maxDealt) > 0
+		// All the others wait on the dealer's uplink, so a slow node takes from neighbours, if it has several.
+		spared := m.members[to].slow == SlowDownlink && len(m.neighbours(to)) > 2
+		return !spared && m.room(from, maxDealt) > 0
 	case s.Role == Source:
 		return dealer == m.feeder && slices.Contains(sources, from) && m.room(from, maxDealt) > 0
 	}

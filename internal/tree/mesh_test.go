@@ -40,7 +40,7 @@ func TestSuppliers(t *testing.T) {
 	}{
 		{"one node has one parent", stores(1), nil, "1<0="},
 		{"the source deals to all, and they supply each other", stores(3), nil, "1<0* 2 3, 2<1 0* 3, 3<1 0* 2"},
-		{"a slow node is dealt nothing", stores(3), func(p *Planner) { p.Sideline(3, SlowDownlink) }, "1<0* 2 3, 2<1 0* 3, 3<1 0+ 2"},
+		{"a slow node takes nothing from the source", stores(3), func(p *Planner) { p.Sideline(3, SlowDownlink) }, "1<0* 2 3, 2<1 0* 3, 3<1 2"},
 		{"a forger supplies nobody", stores(3), func(p *Planner) { p.Distrust(3) }, "1<0* 2, 2<1 0*, 3<1 0+ 2"},
 		{"nor does a node that may not forward", []Node{store, store, {Role: Store, Fanout: -1}}, nil, "1<0* 2, 2<1 0*, 3<1 0+ 2"},
 		{"a cut link is not used", stores(3), func(p *Planner) { p.Cut(2, 3) }, "1<0* 2 3, 2<1 0*, 3<1 0*"},

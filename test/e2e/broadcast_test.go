@@ -10,23 +10,38 @@ import (
 	"github.com/treecast/treecast"
 )
 
-func TestBroadcastUploadsOneDatasetFromEachHost(t *testing.T) {
-	c := newCluster(t)
-	nodes := c.nodes(8)
-	const size = 16 * mib
-	file := c.file("model.bin", size)
-	// With the source as the limit, no node looks slow however busy the machine is.
-	report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size})
-	c.arrived(file, nodes...)
-	if report.Bytes != size || report.Files != 1 || report.Sent > size*115/100 {
-		t.Errorf("the report says %d bytes in %d files, with %d sent", report.Bytes, report.Files, report.Sent)
+func TestBroadcastSendsEachBlockOnceToEachNode(t *testing.T) {
+	const size, count = 16 * mib, 8
+	for name, test := range map[string]struct {
+		fanout    int
+		mostByOne int64
+	}{
+		"a node with uplink to spare may use it":        {0, size * (count - 1)},
+		"exact trees upload one dataset from each host": {2, size * 115 / 100},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := newCluster(t)
+			nodes := c.nodes(count)
+			file := c.file("model.bin", size)
+			// With the source as the limit, no node looks slow however busy the machine is.
+			report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size, Fanout: test.fanout})
+			c.arrived(file, nodes...)
+			if report.Bytes != size || report.Files != 1 || report.Sent > size*115/100 {
+				t.Errorf("the report says %d bytes in %d files, with %d sent", report.Bytes, report.Files, report.Sent)
+			}
+			uploaded := report.Sent
+			for _, d := range report.Destinations {
+				uploaded += d.Forwarded
+				if d.Path != "model.bin" || d.Received < size || d.Forwarded > test.mostByOne {
+					t.Errorf("%+v", d)
+				}
+			}
+			if uploaded > count*size*115/100 {
+				t.Errorf("%d bytes were uploaded in all for %d copies of %d", uploaded, count, size)
+			}
+			nodes[0].awaitLog("transfer", "client:alice", "role:destination", "verdict:ok", "path:"+nodes[0].root)
+		})
 	}
-	for _, d := range report.Destinations {
-		if d.Path != "model.bin" || d.Received < size || d.Forwarded > size*115/100 {
-			t.Errorf("%+v", d)
-		}
-	}
-	nodes[0].awaitLog("transfer", "client:alice", "role:destination", "verdict:ok", "path:"+nodes[0].root)
 }
 
 func TestEveryShapeAndTuningDelivers(t *testing.T) {
