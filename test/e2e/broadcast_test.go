@@ -11,7 +11,7 @@ import (
 )
 
 func TestBroadcastSendsEachBlockOnceToEachNode(t *testing.T) {
-	const size, count = 16 * mib, 8
+	const size, count = 4 * mib, 8
 	for name, test := range map[string]struct {
 		fanout    int
 		mostByOne int64
@@ -24,9 +24,9 @@ func TestBroadcastSendsEachBlockOnceToEachNode(t *testing.T) {
 			nodes := c.nodes(count)
 			file := c.file("model.bin", size)
 			// With the source as the limit, no node looks slow however busy the machine is.
-			report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size, Fanout: test.fanout})
+			report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size / 2, Fanout: test.fanout})
 			c.arrived(file, nodes...)
-			if report.Bytes != size || report.Files != 1 || report.Sent > size*115/100 {
+			if report.Bytes != size || report.Files != 1 || report.Sent > test.mostByOne {
 				t.Errorf("the report says %d bytes in %d files, with %d sent", report.Bytes, report.Files, report.Sent)
 			}
 			uploaded := report.Sent

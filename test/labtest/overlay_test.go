@@ -70,6 +70,11 @@ func TestMemberRestartsAtANewAddress(t *testing.T) {
 	b.serve(nodes[3:], "--name", before.Name, "--join", "n1")
 	for _, asked := range nodes[:2] {
 		b.awaitState(asked, before.Name, "alive", after)
+		// Until the first is found dead, the two look like hosts that share a name.
+		b.await(asked.Name+" forgets the old address", func() bool {
+			time.Sleep(200 * time.Millisecond) // Each look starts a program.
+			return !slices.ContainsFunc(b.members(asked.Name), func(m member) bool { return m.Address == before.Addr().String()+":7441" })
+		})
 	}
 	b.send("--cluster", "n2", b.file, "@all:").ends(exitAll)
 	b.arrived(without(nodes, before)...)
