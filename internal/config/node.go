@@ -49,6 +49,7 @@ var (
 // Limits bound what a node takes on.
 type Limits struct {
 	Connections, Transfers int
+	StorageDepth           int
 	Memory, ManifestSize   int64
 	HandshakeTime          time.Duration
 }
@@ -145,6 +146,7 @@ func readLimits(t *table) Limits {
 		Transfers:     cmp.Or(t.count("transfers"), 4096),
 		Memory:        cmp.Or(t.size("memory"), 1<<30),
 		ManifestSize:  cmp.Or(t.size("manifest_size"), 512<<20),
+		StorageDepth:  cmp.Or(t.count("storage_depth"), 128),
 		HandshakeTime: cmp.Or(t.duration("handshake_time"), 10*time.Second),
 	}
 }

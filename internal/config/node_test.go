@@ -47,7 +47,7 @@ func TestLoadNode(t *testing.T) {
 			Fanout: 3, Transport: "quic", AllowNoEncrypt: true, KeepSetuid: true, KeepOwners: true, StagingExpiry: 48 * time.Hour,
 			ForwardNetworks: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8"), netip.MustParsePrefix("::1/128")},
 			Log:             Log{Format: "json", Level: "warn"},
-			Limits:          Limits{Connections: 10, Transfers: 5, Memory: 64 << 20, ManifestSize: 4096, HandshakeTime: 3 * time.Second},
+			Limits:          Limits{Connections: 10, Transfers: 5, StorageDepth: 128, Memory: 64 << 20, ManifestSize: 4096, HandshakeTime: 3 * time.Second},
 			Access: []Access{
 				{Clients: []string{"ops", "ci-*"}, Read: []string{"/opt"}, Write: []string{"/srv/数据"}, Forward: true},
 				{Clients: []string{"guest"}},

@@ -20,35 +20,36 @@ type branch struct {
 	flow *Flow
 	tree int
 
-	disk, computing stopwatch
-	room            wake.Signal // a buffer may be had
-	toWrite         wake.Signal
-	toRecall        wake.Signal
-	toPick          wake.Signal // what is wanted or offered has changed
-	toHash          wake.Signal
+	room   wake.Signal // a buffer may be had
+	toPick wake.Signal // what is wanted or offered has changed
+	hashed wake.Signal // unhashed has run empty
 
 	mu sync.Mutex
 	// This node's own needs. A lacking block is in fetch, in recall (its hash
 	// may show that it is here already), or just being dealt with.
 	storing                      bool
 	owed, lacking, fetch, recall spans.Set
-	recalling                    spans.Set // the block whose hash is being tried
+	recalling                    spans.Set // the blocks whose hashes are being tried
 	// held can be read from the source, staging or an unchanged file. summed has a
 	// known hash, which for vouched came from the source by itself.
 	held, summed, vouched spans.Set
 	// unpassed was dealt to this node, and has gone to no child yet.
 	unpassed   spans.Set
 	forgers    []wire.ID
-	batching   bool // the writer is waiting for more blocks
-	unreported int  // bytes stored
+	unreported int // bytes stored
 
 	window   map[int64]*buffer
 	inWindow spans.Set
 	buffers  int // in the window, or being filled
 	waiting  int // for a buffer
-	sums     map[int64]wire.Hash
-	inSums   spans.Set
-	scratch  [recordSize]byte // for the ledger
+	// reading is on its way into the window; ahead has come, and gone to no child yet.
+	reading, ahead spans.Set
+	unhashed       spans.Set // what a source is to read for its hashes
+	// full and recallWaits say that a read, or a recall, found no buffer.
+	full, recallWaits bool
+	sums              map[int64]wire.Hash
+	inSums            spans.Set
+	scratch           [recordSize]byte // for the ledger
 
 	children  []*child
 	listeners int // the children that get news
@@ -66,13 +67,14 @@ type child struct {
 	// needs and has are as in wire.Want.
 	needs, has             spans.Set
 	taker                  pick.Taker
+	awaited                int64        // the block that its sender waits for storage to give, or -1
 	sending                atomic.Int64 // blocks on their way to a socket
 	onBlock, onSum, onNews wake.Signal
 }
 
 func newBranch(f *Flow, tree int) *branch {
-	return &branch{flow: f, tree: tree, room: wake.NewSignal(), toWrite: wake.NewSignal(), toRecall: wake.NewSignal(),
-		toPick: wake.NewSignal(), toHash: wake.NewSignal(), picker: pick.Picker{BlockSize: f.Header.BlockSize, Self: int32(f.Open.Self)},
+	return &branch{flow: f, tree: tree, room: wake.NewSignal(),
+		toPick: wake.NewSignal(), hashed: wake.NewSignal(), picker: pick.Picker{BlockSize: f.Header.BlockSize, Self: int32(f.Open.Self)},
 		window: map[int64]*buffer{}, sums: map[int64]wire.Hash{}}
 }
 
@@ -115,7 +117,7 @@ func (b *branch) wakeChildren(position int64) {
 		if c.supply == wire.Announced {
 			c.onNews.Fire()
 		}
-		if c.blocks.Has(position) || undealt && c.taker.Idle {
+		if c.awaited == position || c.blocks.Has(position) || undealt && c.taker.Idle {
 			c.onBlock.Fire()
 		}
 		if c.sums.Has(position) {
@@ -149,8 +151,11 @@ func (b *branch) reconsider() {
 		c.onNews.Fire()
 	}
 	b.toPick.Fire()
-	b.toWrite.Fire()
-	b.toRecall.Fire()
+	b.flow.toWrite.Fire()
+	b.flow.toRecall.Fire()
+	if b.nextNeed().blocks > 0 {
+		b.flow.toRead.Fire()
+	}
 }
 
 func (b *branch) offer(end int64) {

@@ -9,6 +9,7 @@ import (
 
 // buffer holds one block. It is shared, and read-only while in a window.
 type buffer struct {
+	branch   *branch
 	position int64
 	hash     wire.Hash
 	from     wire.ID // who supplied it

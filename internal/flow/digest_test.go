@@ -8,6 +8,7 @@ import (
 
 	"lukechampine.com/blake3"
 
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
@@ -18,8 +19,11 @@ type numbered struct{ source.Source }
 
 func (numbered) Describe() (wire.Offer, []byte) { return wire.Offer{}, nil }
 
-func (numbered) ReadBlock(block int64, buf []byte) (int, error) {
-	return copy(buf, fmt.Sprint("block ", block)), nil
+func (numbered) Contiguous(int64) int64 { return 1 }
+
+func (numbered) ReadBlocks(block int64, bufs [][]byte, _ *iodepth.Depth) error {
+	bufs[0] = fmt.Append(bufs[0][:0], "block ", block)
+	return nil
 }
 
 // A writer commits only if its digest equals the source's, whatever their releases.

@@ -4,6 +4,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/treecast/treecast/internal/dataset/source"
@@ -21,14 +22,14 @@ func fillerFlow(t *testing.T, config Config) *Flow {
 
 func TestSourceThatCannotKeepItsHashesSaysSo(t *testing.T) {
 	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "missing"))
-	var told error
-	f := fillerFlow(t, Config{Source: source.NewFiller(wire.MinBlockSize), Failed: func(err error) { told = err }})
+	var failure atomic.Pointer[error]
+	f := fillerFlow(t, Config{Source: source.NewFiller(wire.MinBlockSize), Failed: func(err error) { failure.Store(&err) }})
 	f.Offer(wire.MaxPosition)
 	// Blocks far apart soon fill what the ledger keeps in memory.
-	for n := int64(1); n < 1<<12 && told == nil; n++ {
-		_, _ = f.branches[0].hash(n << 16)
+	for n := int64(1); n < 1<<12 && failure.Load() == nil; n++ {
+		_, _ = f.Digest(t.Context(), 0, spans.Of(n<<16, n<<16+1), 0)
 	}
-	if told == nil || !strings.Contains(told.Error(), "TMPDIR") {
+	if told := failure.Load(); told == nil || !strings.Contains((*told).Error(), "TMPDIR") {
 		t.Errorf("told %v", told)
 	}
 }

@@ -7,9 +7,10 @@
 //	     read, check the hash │               │     each takes what it asked for
 //	                          ├── window.go ──┤
 //	source or ───── load.go ──┘  the window   └── keep.go ── staging
-//	staging      read, hash                         takes what this node lacks
+//	staging   read ahead, hash                      takes what this node lacks
 //
-// Each arrow is a goroutine, and the window between them is bounded. A block
+// Each connection has a goroutine, storage as many as package iodepth finds to
+// pay, and the window between them is bounded. A block
 // leaves the window when nobody wants it, or to make room if staging can serve
 // it again. What is wanted and not at hand is asked of a supplier (ask.go); that
 // one rule yields forwarding, repair, resume and updates. Where a node has
@@ -27,6 +28,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/ledger"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/dataset/store"
@@ -45,6 +47,8 @@ type Host struct {
 	Budget   *Budget
 	Links    *tune.Memory
 	Kernel   tune.Kernel
+	// Storage, if set, bounds the requests that all transfers keep in flight.
+	Storage *iodepth.Limit
 	// Transport is the node's choice, where the transfer makes none.
 	Transport wire.Transport
 	// HeadAddr returns where this node dials its head of that instance.
@@ -86,6 +90,13 @@ type Flow struct {
 	began    time.Time
 	uplink   uplink
 	pace     pace
+
+	// Storage serves all trees together, since neighbouring blocks belong to different ones.
+	reads, writes, recalls    *iodepth.Depth
+	toRead, toWrite, toRecall wake.Signal
+	typicalRequest            atomic.Int64 // in blocks
+	batching                  atomic.Bool  // the writer is waiting for more blocks
+	disk, computing           stopwatch
 
 	received, forwarded atomic.Int64
 	patience            atomic.Int64
@@ -132,7 +143,7 @@ func New(config Config) (*Flow, error) {
 		progress: wake.NewSignal(), replanned: make(chan struct{}), edges: map[edgeKey]*edge{}, began: time.Now(),
 	}
 	f.window = max(guaranteed, min(maxWindow, int(windowBytes/f.pool.cost))/trees)
-	f.reserved = int64(trees) * (guaranteed + 1) * f.pool.cost // one more is scratch
+	f.reserved = int64(trees) * (guaranteed + 1) * f.pool.cost // one more for what keeps track of them
 	if config.Open.Target != nil {
 		f.reserved += header.ManifestMemory
 	} else {
@@ -145,16 +156,19 @@ func New(config Config) (*Flow, error) {
 		f.limiter = rate.NewLimiter(rate.Limit(limit), max(header.BlockSize, int(limit/100)))
 	}
 	f.uplink.limiter = rate.NewLimiter(rate.Inf, header.BlockSize)
-	f.ctx, f.cancel = context.WithCancel(context.Background())
+	f.ctx, f.cancel = context.WithCancel(iodepth.WithLimit(context.Background(), config.Host.Storage))
+	f.reads, f.writes, f.recalls = iodepth.New(f.ctx), iodepth.New(f.ctx), iodepth.New(f.ctx)
+	f.toRead, f.toWrite, f.toRecall = wake.NewSignal(), wake.NewSignal(), wake.NewSignal()
 	for tree := range trees {
 		f.branches = append(f.branches, newBranch(f, tree))
 	}
 	for _, b := range f.branches {
 		if config.Source == nil {
 			f.workers.Go(b.pickSuppliers)
-		} else {
-			f.workers.Go(b.hashAhead)
 		}
+	}
+	if config.Source != nil || config.Open.Target != nil {
+		f.workers.Go(func() { _ = iodepth.Serve(f.ctx, f.reads, await(f.toRead), f.takeRead, f.load) })
 	}
 	if config.Source != nil {
 		_, f.manifest = config.Source.Describe()
@@ -244,7 +258,8 @@ func (f *Flow) Moved() int64 { return f.received.Load() + f.forwarded.Load() }
 
 // Traffic returns the flow's measurements.
 func (f *Flow) Traffic() wire.Traffic {
-	t := wire.Traffic{Elapsed: time.Since(f.began), Received: f.received.Load(), Forwarded: f.forwarded.Load(), Shared: f.shared.Load()}
+	t := wire.Traffic{Elapsed: time.Since(f.began), Received: f.received.Load(), Forwarded: f.forwarded.Load(), Shared: f.shared.Load(),
+		Disk: f.disk.read(), Computing: f.computing.read()}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	t.Plan = f.plan
@@ -255,7 +270,6 @@ func (f *Flow) Traffic() wire.Traffic {
 		t.Mark = f.end
 	}
 	for _, b := range f.branches {
-		t.Disk, t.Computing = max(t.Disk, b.disk.read()), max(t.Computing, b.computing.read())
 		b.mu.Lock()
 		t.Forgers = append(t.Forgers, b.forgers...)
 		if lacking := b.lacking.Minus(spans.Of(0, f.first)); len(lacking) > 0 {

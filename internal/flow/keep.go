@@ -5,14 +5,14 @@ import (
 	"sync"
 	"time"
 
-	"github.com/treecast/treecast/internal/transport/wire"
-	"github.com/treecast/treecast/internal/transport/wire/spans"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
+	"github.com/treecast/treecast/internal/transport/wake"
 )
 
 const reportEvery = 4 << 20
 
-// keeping is the goroutines that put blocks in the stage: for each tree, one
-// that writes what arrives and one that looks for what is here already.
+// keeping is the goroutines that put blocks in the stage: those that write what
+// arrives, and those that look for what is here already.
 type keeping struct {
 	ctx     context.Context
 	stop    context.CancelCauseFunc
@@ -22,59 +22,69 @@ type keeping struct {
 func (f *Flow) startKeeping() *keeping {
 	k := &keeping{}
 	k.ctx, k.stop = context.WithCancelCause(f.ctx)
-	for _, b := range f.branches {
-		k.workers.Go(func() { k.stop(b.writeBlocks(k.ctx)) })
-		k.workers.Go(func() { k.stop(b.recallBlocks(k.ctx)) })
-	}
+	timer := time.NewTimer(batchTime)
+	awaitBatch := func(ctx context.Context) { f.awaitBatch(ctx, timer) }
+	k.workers.Go(func() { k.stop(iodepth.Serve(k.ctx, f.writes, awaitBatch, f.takeWrite, f.write)) })
+	k.workers.Go(func() { k.stop(iodepth.Serve(k.ctx, f.recalls, await(f.toRecall), f.takeRecall, f.recall)) })
 	return k
 }
 
-// writeBlocks takes blocks from the window as a child does.
-func (b *branch) writeBlocks(ctx context.Context) error {
-	for ctx.Err() == nil {
-		b.mu.Lock()
-		position, ok := b.fetch.FirstShared(b.inWindow)
-		buf := b.window[position]
-		if ok {
-			b.fetch.Remove(position, position+1)
-			buf.users++
+func await(signal wake.Signal) func(context.Context) {
+	return func(ctx context.Context) { _ = signal.Wait(ctx) }
+}
+
+// takeWrite takes the lowest blocks that are lacking from the window, as a child does.
+func (f *Flow) takeWrite(r *request) (requests int) {
+	var lowest *branch
+	var position, waiting int64
+	f.eachBranch(func(b *branch) {
+		if p, ok := b.fetch.FirstShared(b.inWindow); ok {
+			if waiting += b.fetch.CountShared(b.inWindow); lowest == nil || b.block(p) < lowest.block(position) {
+				lowest, position = b, p
+			}
 		}
-		b.mu.Unlock()
-		if !ok {
-			b.awaitBatch(ctx)
-			continue
-		}
-		err := b.write(buf)
-		if err == nil {
-			err = b.kept(position, record{buf.hash, len(buf.data), buf.from})
-		}
-		b.release(buf)
-		if err != nil {
-			return err
-		}
+	})
+	if lowest == nil {
+		return 0
 	}
-	return ctx.Err()
+	lowest.mu.Lock()
+	buf := lowest.claimToWrite(position)
+	lowest.mu.Unlock()
+	if buf == nil {
+		return f.takeWrite(r)
+	}
+	r.begin(buf)
+	f.extend(r, f.requestBlocks(), (*branch).claimToWrite)
+	return max(1, int(waiting)/len(r.bufs))
+}
+
+func (b *branch) claimToWrite(position int64) *buffer {
+	buf := b.window[position]
+	if buf == nil || !b.fetch.Has(position) {
+		return nil
+	}
+	b.fetch.Remove(position, position+1)
+	buf.users++
+	return buf
 }
 
 // awaitBatch waits for a block, and then briefly for more. Each wake-up of the
 // writer costs about as much as writing a small block.
-func (b *branch) awaitBatch(ctx context.Context) {
-	if b.toWrite.Wait(ctx) != nil {
+func (f *Flow) awaitBatch(ctx context.Context, timer *time.Timer) {
+	if f.toWrite.Wait(ctx) != nil {
 		return
 	}
-	b.mu.Lock()
-	b.batching = !b.batchIsDue()
-	wait := b.batching
-	b.mu.Unlock()
-	if wait {
+	f.batching.Store(true)
+	defer f.batching.Store(false)
+	due := false
+	if f.eachBranch(func(b *branch) { due = due || b.batchIsDue() }); !due {
+		timer.Reset(batchTime)
+		defer timer.Stop()
 		select {
-		case <-b.toWrite:
-		case <-time.After(batchTime):
+		case <-f.toWrite:
+		case <-timer.C:
 		case <-ctx.Done():
 		}
-		b.mu.Lock()
-		b.batching = false
-		b.mu.Unlock()
 	}
 }
 
@@ -82,27 +92,34 @@ const batchTime, batchBytes = 50 * time.Millisecond, 512 << 10
 
 // batchIsDue holds when enough waits, or all that is needed, or the window is tight.
 func (b *branch) batchIsDue() bool {
-	waiting := b.fetch.CountShared(b.inWindow)
-	return waiting*int64(b.flow.Header.BlockSize) >= batchBytes || int64(len(b.fetch)) <= waiting && b.fetch.Count() == waiting || b.waiting > 0 || 4*waiting >= int64(b.flow.window)
+	f, waiting := b.flow, b.fetch.CountShared(b.inWindow)
+	all := int64(len(b.fetch)) <= waiting && b.fetch.Count() == waiting
+	return waiting > 0 && (waiting*int64(f.Header.BlockSize*len(f.branches)) >= batchBytes || all || b.waiting > 0 || 4*waiting >= int64(f.window))
 }
 
-func (b *branch) write(buf *buffer) error {
-	f := b.flow
-	if buf.position < f.first {
+func (f *Flow) write(r *request) (bytes int, err error) {
+	data, bytes := r.blocks()
+	if first := r.first(); first < 0 {
 		f.mu.Lock()
-		defer f.mu.Unlock()
 		if f.fetching {
-			copy(f.manifest[buf.position*int64(f.Header.BlockSize):], buf.data)
+			copy(f.manifest[r.bufs[0].position*int64(f.Header.BlockSize):], data[0])
 		}
-		return nil
+		f.mu.Unlock()
+	} else {
+		stage := f.currentStage()
+		f.disk.start()
+		err = stage.WriteBlocks(first, data, f.writes)
+		f.disk.stop()
+		f.Host.Stored.Add(int64(bytes))
+		f.raiseHorizon(stage.Horizon())
 	}
-	stage := f.currentStage()
-	b.disk.start()
-	err := stage.WriteBlock(b.block(buf.position), buf.data)
-	b.disk.stop()
-	f.Host.Stored.Add(int64(len(buf.data)))
-	f.raiseHorizon(stage.Horizon())
-	return err
+	for _, buf := range r.bufs {
+		if err == nil {
+			err = buf.branch.kept(buf.position, record{buf.hash, len(buf.data), buf.from})
+		}
+		buf.branch.release(buf)
+	}
+	return bytes, err
 }
 
 // kept records that the stage holds a block, which children may now be given.
@@ -125,55 +142,4 @@ func (b *branch) kept(position int64, r record) error {
 		b.flow.progress.Fire()
 	}
 	return nil
-}
-
-// recallBlocks tries each hash that arrives on the staged and the old files,
-// and has the block fetched if neither matches.
-func (b *branch) recallBlocks(ctx context.Context) error {
-	var hash wire.Hash
-	matches := func(data []byte) bool { return b.timedHash(data) == hash }
-	for ctx.Err() == nil {
-		b.mu.Lock()
-		var err error
-		position, ok := b.recall.FirstShared(b.inSums)
-		if ok {
-			hash = b.sums[position]
-			b.recall.Remove(position, position+1)
-			b.recalling = spans.Of(position, position+1)
-			err = b.blameIfForged(position, hash)
-			b.tidySum(position)
-		}
-		b.mu.Unlock()
-		if err != nil {
-			return err
-		}
-		if !ok {
-			_ = b.toRecall.Wait(ctx)
-			continue
-		}
-
-		scratch := b.flow.pool.get()
-		length, err := b.flow.currentStage().RecallBlock(b.block(position), scratch.data[:b.flow.Header.BlockSize], matches)
-		b.flow.pool.Put(scratch)
-		if err == nil && length > 0 {
-			err = b.kept(position, record{hash, length, b.flow.Open.Self})
-		} else if err == nil {
-			b.mustFetch(position)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return ctx.Err()
-}
-
-func (b *branch) mustFetch(position int64) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.recalling = nil
-	if b.lacking.Has(position) {
-		b.fetch.Add(position, position+1)
-		b.toPick.Fire()
-		b.toWrite.Fire()
-	}
 }

@@ -66,8 +66,11 @@ func (s *sender) heed(want *wire.Want) error {
 	// Most requests are for a few blocks that are at hand, and concern only this edge.
 	if sweeping || len(want.NoBlocks) > 0 && !b.storing || len(want.Blocks.Minus(b.held).Minus(b.inWindow)) > 0 {
 		b.reconsider()
-		b.toHash.Fire()
+		if s.flow.Source != nil {
+			b.hashAhead()
+		}
 	}
+	b.readAheadFor(c)
 	c.onBlock.Fire()
 	return nil
 }

@@ -99,8 +99,8 @@ func (r *receiver) arrived(buf *buffer, whole bool) {
 // check unpacks the block and compares it with its hash. Every node does, so
 // that damage is laid at the door of the edge where it happened.
 func (r *receiver) check(buf *buffer) bool {
-	r.branch.computing.start()
-	defer r.branch.computing.stop()
+	r.flow.computing.start()
+	defer r.flow.computing.stop()
 	if len(buf.packed) > 0 {
 		plain, err := pack.Unpack(buf.data, buf.packed)
 		if err != nil || len(plain) == 0 {
@@ -125,7 +125,7 @@ func (r *receiver) awaitBuffer() (*buffer, error) {
 			return buf, nil
 		}
 		b.waiting++
-		b.toWrite.Fire()
+		r.flow.toWrite.Fire()
 		b.mu.Unlock()
 		r.held.start()
 		err := b.room.Wait(r.ctx)

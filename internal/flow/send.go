@@ -20,7 +20,7 @@ type sender struct {
 }
 
 func (s *sender) start(first *transport.Conn) {
-	s.child = child{supply: s.Supply, onBlock: wake.NewSignal(), onSum: wake.NewSignal(), onNews: wake.NewSignal()}
+	s.child = child{supply: s.Supply, awaited: -1, onBlock: wake.NewSignal(), onSum: wake.NewSignal(), onNews: wake.NewSignal()}
 	s.join()
 	s.ready = make(chan batch)
 	tuner := newTuner(s.attempt, first)

@@ -1,41 +1,42 @@
 package flow
 
 // wanted reports whether anyone has yet to take the block, and pinned whether
-// they could not get it again if it left the window.
+// they could not get it again if it left the window, or are just about to take it.
 func (b *branch) wanted(position int64) (wanted, pinned bool) {
 	if b.fetch.Has(position) {
 		return true, true
 	}
 	for _, c := range b.children {
-		if c.blocks.Has(position) {
-			return true, !b.held.Has(position)
+		if c.awaited == position {
+			return true, true
 		}
+		wanted = wanted || c.blocks.Has(position)
 	}
-	if b.dealer.Awaits(position) {
-		return true, !b.held.Has(position)
-	}
-	return false, false
+	wanted = wanted || b.dealer.Awaits(position)
+	return wanted, wanted && !b.held.Has(position)
 }
 
 // takeBuffer returns a buffer with one user, or nil if the window is full.
 func (b *branch) takeBuffer() (buf *buffer) {
 	f := b.flow
-	if b.buffers < guaranteed || b.buffers < f.window && f.Host.Budget.borrow(f.pool.cost) {
+	if b.buffers < guaranteed || b.buffers < f.capacity() && f.Host.Budget.borrow(f.pool.cost) {
 		b.buffers++
 		buf = f.pool.get()
-	} else if buf = b.evict(); buf == nil {
-		return nil
+	} else if buf = b.evict(false); buf == nil {
+		if buf = b.evict(true); buf == nil {
+			return nil
+		}
 	}
-	buf.users, buf.position = 1, -1
+	buf.branch, buf.users, buf.position = b, 1, -1
 	buf.data, buf.packed = buf.data[:f.Header.BlockSize], buf.packed[:0]
 	return buf
 }
 
-func (b *branch) evict() *buffer {
-	for _, span := range b.inWindow {
-		for position := span.Lo; position < span.Hi; position++ {
-			buf := b.window[position]
-			if _, pinned := b.wanted(position); buf.users == 0 && !pinned {
+// evict takes the lowest block that can be spared, among those that were read ahead or those that were not.
+func (b *branch) evict(ahead bool) *buffer {
+	for position := range b.inWindow.All() {
+		if buf := b.window[position]; buf.users == 0 && b.ahead.Has(position) == ahead {
+			if _, pinned := b.wanted(position); !pinned {
 				b.leaveWindow(buf)
 				return buf
 			}
@@ -47,6 +48,7 @@ func (b *branch) evict() *buffer {
 func (b *branch) leaveWindow(buf *buffer) {
 	delete(b.window, buf.position)
 	b.inWindow.Remove(buf.position, buf.position+1)
+	b.ahead.Remove(buf.position, buf.position+1)
 }
 
 // publish puts a checked block in the window and wakes whoever wants it.
@@ -56,8 +58,8 @@ func (b *branch) publish(buf *buffer) {
 	}
 	b.window[buf.position] = buf
 	b.inWindow.Add(buf.position, buf.position+1)
-	if b.fetch.Has(buf.position) && (!b.batching || b.batchIsDue()) {
-		b.toWrite.Fire()
+	if b.fetch.Has(buf.position) && (!b.flow.batching.Load() || b.batchIsDue()) {
+		b.flow.toWrite.Fire()
 	}
 	b.wakeChildren(buf.position)
 }
@@ -110,6 +112,14 @@ func (b *branch) offerRoom() {
 	if b.waiting > 0 {
 		b.room.Fire()
 	}
+	if b.full {
+		b.full = false
+		b.flow.toRead.Fire()
+	}
+	if b.recallWaits {
+		b.recallWaits = false
+		b.flow.toRecall.Fire()
+	}
 }
 
 func (b *branch) recycle(buf *buffer) {
@@ -117,6 +127,7 @@ func (b *branch) recycle(buf *buffer) {
 		b.flow.Host.Budget.repay(b.flow.pool.cost)
 	}
 	b.buffers--
+	buf.branch = nil
 	b.flow.pool.Put(buf)
 }
 

@@ -24,6 +24,7 @@ import (
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/nat"
@@ -86,6 +87,7 @@ func New(c config.Node, o Options) (*Node, error) {
 	via := wire.Transport(strings.TrimPrefix(c.Transport, "auto"))
 	endpoint := &transport.Endpoint{Resolver: o.Resolver, Detour: o.Detour, Credential: func() *cred.Credential { return n.policy.Load().credential }}
 	n.host.Instance, n.host.Endpoint, n.host.Transport, n.host.HeadAddr = wire.NewToken(), endpoint, via, n.worker.HeadAddr
+	n.host.Storage = iodepth.NewLimit(c.Limits.StorageDepth)
 	n.host.Budget, n.host.Kernel, n.host.Links = flow.NewBudget(c.Limits.Memory), tune.ReadKernel(), tune.OpenMemory(c.StateDir)
 	var jobsDir string
 	if c.StateDir != "" {

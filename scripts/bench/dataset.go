@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -23,8 +24,9 @@ const (
 
 // content describes a dataset: one file, or a tree if files is set.
 type content struct {
-	size  int64 // of each file that is not empty
-	files int
+	size      int64 // of each file that is not empty
+	files     int
+	perFolder int // 500 unless set
 	// emptyRun is the number of empty files after each full one. A file on tmpfs
 	// takes a whole page, so a million full ones would not fit three times.
 	emptyRun int
@@ -53,7 +55,7 @@ func (b *bench) dataset(ctx context.Context, c content) (dataset, error) {
 		if c.files == 0 {
 			return d, errors.Join(os.MkdirAll(filepath.Dir(d.path), 0o755), writeFile(d.path, random, c.size))
 		}
-		const perFolder = 500
+		perFolder := cmp.Or(c.perFolder, 500)
 		for i := range c.files {
 			dir := filepath.Join(d.path, fmt.Sprintf("d%04d", i/perFolder))
 			if i%perFolder == 0 {

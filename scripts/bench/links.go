@@ -4,10 +4,7 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -111,54 +108,4 @@ func farBroadcast(ctx context.Context, t *trial) error {
 		t.report("time, over a copy on 4 BBR streams", "times", o.in(tuned).Value, atMost(1.25))
 	}
 	return err
-}
-
-func unshapedCourse() course { return flat(2, 0, oneFile(gib)) }
-
-func unshaped(ctx context.Context, t *trial) error {
-	err := t.on(ctx, unshapedCourse(), func(b *bed) error {
-		o, err := b.race(ctx, treecast(), rules{})
-		if err != nil {
-			return err
-		}
-		t.report("time", "s", o.elapsed.Seconds(), noMoreThan(gridFTP))
-		return errors.Join(b.reportCPU(o.commands[0]), b.reportMemory("largest relay", 128, b.nodes...))
-	})
-	if err != nil {
-		return err
-	}
-	return t.on(ctx, unshapedCourse(), func(b *bed) error {
-		config := filepath.Join(b.Dir, "node.toml")
-		if err := errors.Join(os.WriteFile(config, []byte("allow_no_encrypt = true\n"), 0o644), b.serve(ctx, b.nodes, "--config", config)); err != nil {
-			return err
-		}
-		o, err := b.time(ctx, b.sendAll("--no-encrypt"), rules{})
-		t.report("time with --no-encrypt", "s", o.elapsed.Seconds(), target{})
-		return err
-	})
-}
-
-// reportCPU records what each role spent. With two trees both nodes are relays,
-// and each forwards half.
-func (b *bed) reportCPU(client *lab.Process) error {
-	gibs := float64(b.data.size) / gib
-	usage, err := client.Usage()
-	b.trial.report("CPU of the source", "s/GiB", usage.CPU.Seconds()/gibs, target{})
-	for _, node := range b.nodes {
-		usage, nodeErr := b.daemons[node].Usage()
-		b.trial.report("CPU of relay "+node.Name, "s/GiB", usage.CPU.Seconds()/gibs, target{})
-		err = errors.Join(err, nodeErr)
-	}
-	return err
-}
-
-func unshapedPeers(ctx context.Context, t *trial) error {
-	for _, peer := range []tool{gridFTP, bareChain} {
-		o, err := t.race(ctx, unshapedCourse(), peer, rules{})
-		if err != nil {
-			return err
-		}
-		t.record(figure{Name: "time", Unit: "s"}, peer.name, o.in(time.Second))
-	}
-	return nil
 }

@@ -36,7 +36,7 @@ func (s scenario) part(side side) part {
 
 const scalingName = "scaling"
 
-var scenarios = []scenario{
+var scenarios = append([]scenario{
 	{"broadcast-8", "8 nodes, 200 Mbit/s, 128 MiB", part{13, eightNodes.treecast}, part{58, eightNodes.peers}},
 	{"broadcast-29", "29 nodes, 50 Mbit/s, 64 MiB", part{26, manyNodes.treecast}, part{105, manyNodes.peers}},
 	{"even", "8 nodes, all links 100 Mbit/s, 96 MiB", part{11, evenNetwork.treecast}, part{45, evenNetwork.peers}},
@@ -73,7 +73,7 @@ var scenarios = []scenario{
 	{"striped", "4 nodes to 4 nodes, 100 Mbit/s each, 192 MiB, --striped", part{22, striped}, part{}},
 	{"ssh", "8 nodes, 200 Mbit/s, 256 MiB, --ssh with the program already there", part{15, overSSH}, part{14, overSSHPeers}},
 	{scalingName, "1 to 29 nodes, 50 Mbit/s, 16 MiB", part{56, scaling}, part{150, scalingPeers}},
-}
+}, storageScenarios...)
 
 // choose finds the scenarios by name; no names means all.
 func choose(names []string) ([]scenario, error) {

@@ -29,11 +29,17 @@ func (b *bed) members(asked string) (members []member) {
 // awaitState waits until one node lists a name in that state, at the host's address.
 func (b *bed) awaitState(asked *lab.Host, name, state string, at *lab.Host) {
 	b.Helper()
-	b.await(asked.Name+" lists "+name+" as "+state, func() bool {
+	b.awaitListed(asked, "lists "+name+" as "+state, true, func(m member) bool { return m.Name == name && m.State == state && m.isAt(at) })
+}
+
+func (m member) isAt(host *lab.Host) bool { return m.Address == host.Addr().String()+":7441" }
+
+// awaitListed waits until one node lists such a member, or until it does not.
+func (b *bed) awaitListed(asked *lab.Host, what string, listed bool, such func(member) bool) {
+	b.Helper()
+	b.await(asked.Name+" "+what, func() bool {
 		time.Sleep(200 * time.Millisecond) // Each look starts a program.
-		return slices.ContainsFunc(b.members(asked.Name), func(m member) bool {
-			return m.Name == name && m.State == state && m.Address == at.Addr().String()+":7441"
-		})
+		return slices.ContainsFunc(b.members(asked.Name), such) == listed
 	})
 }
 
@@ -71,10 +77,7 @@ func TestMemberRestartsAtANewAddress(t *testing.T) {
 	for _, asked := range nodes[:2] {
 		b.awaitState(asked, before.Name, "alive", after)
 		// Until the first is found dead, the two look like hosts that share a name.
-		b.await(asked.Name+" forgets the old address", func() bool {
-			time.Sleep(200 * time.Millisecond) // Each look starts a program.
-			return !slices.ContainsFunc(b.members(asked.Name), func(m member) bool { return m.Address == before.Addr().String()+":7441" })
-		})
+		b.awaitListed(asked, "forgets the old address", false, func(m member) bool { return m.isAt(before) })
 	}
 	b.send("--cluster", "n2", b.file, "@all:").ends(exitAll)
 	b.arrived(without(nodes, before)...)

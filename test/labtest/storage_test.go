@@ -8,13 +8,17 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/treecast/treecast/test/lab/slowfs"
 )
+
+const writeCalls = "pwrite64,pwritev"
 
 func TestQuotaAndWriteErrorsFailThatNodeAlone(t *testing.T) {
 	b, nodes := newLAN(t, 5)
 	faults := []struct{ call, fault, cause, words string }{
-		{"pwrite64", "error=EDQUOT:when=20+", "no_space", "quota"},
-		{"pwrite64", "error=EIO:when=20+", "disk", "input/output error"},
+		{writeCalls, "error=EDQUOT:when=3+", "no_space", "quota"},
+		{writeCalls, "error=EIO:when=3+", "disk", "input/output error"},
 		{"fsync", "error=EIO", "disk", "input/output error"},
 	}
 	for i, f := range faults {
@@ -47,9 +51,10 @@ func TestManyFilesAreSyncedWhileTheyArrive(t *testing.T) {
 
 func TestSlowDiskHoldsBackNobody(t *testing.T) {
 	b, nodes := newLAN(t, 4)
-	b.serveIn(b.cluster.WithFault("pwrite64", "delay_enter=50000"), nodes[:1])
+	root, _ := b.slow(nodes[0].Root, slowfs.Behaviour{Rate: size / 12})
+	// With this little memory, the window holds only a part of the file.
+	b.serveAt(nodes[0], root, "read_back = false\n[limits]\nmemory = \"8MiB\"")
 	b.serve(nodes[1:])
-	// With blocks this small, the window holds only a part of the file.
 	s := b.send("--block-size", "4K", b.file, "n[1-4]:")
 	b.awaitCopies(nodes[1:])
 	staged, _ := filepath.Glob(filepath.Join(nodes[0].Root, ".treecast-stage-*/data/f"))

@@ -3,7 +3,6 @@ package source
 import (
 	"errors"
 	"io"
-	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/handles"
@@ -11,7 +10,7 @@ import (
 )
 
 const (
-	openFolders = 16
+	openFolders = 32
 	openFiles   = 8
 )
 
@@ -29,7 +28,9 @@ type Files struct {
 	owned   []Dir            // the one given to Open, then each folder whose contents are sent
 	tops    map[int32]origin // top entries that are not in owned[1]
 	folders *handles.Cache[Dir]
-	files   *handles.Cache[File]
+	files   *handles.Cache[*openFile]
+	// cacheRoom is how much may be left in the page cache.
+	cacheRoom int64
 
 	followed map[int32]origin // what links point to
 	captured map[int32]captured
@@ -70,7 +71,7 @@ func within[T io.Closer](f *Files, number int32, open func(Dir, string) (T, erro
 
 func (f *Files) openFolder(number int32) (Dir, error) { return within(f, number, Dir.Sub) }
 
-func (f *Files) openFile(number int32) (File, error) {
+func (f *Files) open(number int32) (File, error) {
 	if content, ok := f.captured[number]; ok {
 		return content, nil
 	}
@@ -78,57 +79,6 @@ func (f *Files) openFile(number int32) (File, error) {
 }
 
 func (f *Files) spoil(entry int32, err error) { f.omitted.spoil(entry, f.list.Path(entry), err) }
-
-// ReadBlock implements Source. A file that cannot be read fails alone.
-func (f *Files) ReadBlock(block int64, buf []byte) (int, error) {
-	length, filled, began := f.layout.Length(block), 0, time.Now()
-	shares := make([]share, 0, 16)
-	for piece := range f.layout.Pieces(block, length) {
-		clear(buf[filled:piece.Lo])
-		filled = piece.Hi
-		if len(shares) == 0 || shares[len(shares)-1].entry != piece.Entry {
-			shares = append(shares, share{entry: piece.Entry, lo: piece.Lo})
-		}
-		s := &shares[len(shares)-1]
-		s.hi = piece.Hi
-		if err := f.readPiece(piece, buf[piece.Lo:piece.Hi], began, s); err != nil {
-			clear(buf[piece.Lo:piece.Hi])
-			s.failed = true
-			f.spoil(piece.Entry, err)
-		}
-	}
-	clear(buf[filled:length])
-	if len(shares) == 0 {
-		return length, nil
-	}
-	return length, f.noteRead(block, buf, shares)
-}
-
-// maxSkew is how far a file server's clock may be ahead for its times to count as recent.
-const maxSkew = time.Minute
-
-func (f *Files) readPiece(piece dataset.Piece, into []byte, began time.Time, s *share) error {
-	file, err := f.files.Get(piece.Entry)
-	if err != nil {
-		return err
-	}
-	defer file.Release()
-	n, readErr := file.Value.ReadAt(into, f.offset+piece.Offset)
-	// Looking afterwards shows whether the bytes are of the version scanned.
-	stamp, settles, err := dataset.StampOfOpen(file.Value)
-	s.changed = s.changed || stamp != f.stamps[piece.Entry]
-	switch {
-	case err != nil:
-		return err
-	case s.changed && n < len(into), f.strict && stamp.Version != f.stamps[piece.Entry].Version:
-		return errChanged
-	case n < len(into):
-		return readErr
-	case settles.After(began) && settles.Sub(began) < maxSkew:
-		s.settles = settles
-	}
-	return nil
-}
 
 // Changed implements Source. Unless a file that is spoiled or in doubt explains
 // the change, some file of the block changed without a trace, and all are suspect.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -22,13 +23,16 @@ func (*Filler) Feed(ctx context.Context, offer func(blocks int64)) (int64, error
 	return 0, ctx.Err()
 }
 
-// ReadBlock implements Source.
-func (*Filler) ReadBlock(_ int64, buf []byte) (int, error) {
-	clear(buf)
-	return len(buf), nil
+// ReadBlocks implements Source.
+func (*Filler) ReadBlocks(_ int64, bufs [][]byte, _ *iodepth.Depth) error {
+	for _, buf := range bufs {
+		clear(buf)
+	}
+	return nil
 }
 
-func (*Filler) Release(int64)         {}
-func (*Filler) Changed(int64)         {}
-func (*Filler) Omitted() wire.Omitted { return wire.Omitted{} }
-func (*Filler) Close()                {}
+func (*Filler) Contiguous(int64) int64 { return 1 }
+func (*Filler) Release(int64)          {}
+func (*Filler) Changed(int64)          {}
+func (*Filler) Omitted() wire.Omitted  { return wire.Omitted{} }
+func (*Filler) Close()                 {}

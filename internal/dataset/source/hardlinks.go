@@ -26,7 +26,7 @@ func (s *scanner) earlierName(at origin, info fs.FileInfo) (id inode, first int3
 }
 
 func (s *scanner) sameContent(entry int32, at origin) bool {
-	a, err := s.openFile(entry)
+	a, err := s.open(entry)
 	if err != nil {
 		return false
 	}

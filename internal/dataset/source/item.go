@@ -11,15 +11,16 @@ import (
 )
 
 // visitItem adds a source that arrives under its name.
-func (s *scanner) visitItem(ctx context.Context, item Item) error {
+func (s *scanner) visitItem(ctx context.Context, item Item, found finding) error {
 	number, at := int32(len(s.list.Entries)), origin{s.owned[0], item.Path}
-	info, err := at.dir.Lstat(at.name)
+	info, err := found.info, found.err
 	if err == nil && item.Follow && info.Mode()&fs.ModeSymlink != 0 {
 		// The links in /dev/fd have targets that only the kernel can follow.
 		if info, err = at.dir.Stat(at.name); err == nil {
 			if target, now, err := s.follow(item.Path); err == nil && os.SameFile(info, now) {
 				at, info = target, now
 			}
+			found = s.examine(at, info)
 		}
 	}
 	if err != nil {
@@ -36,7 +37,7 @@ func (s *scanner) visitItem(ctx context.Context, item Item) error {
 		err = s.visitSynthetic(s.add(0, item.Name, info), at, info)
 	default:
 		s.noteOrigin(number, at, info)
-		return s.visit(ctx, 0, item.Name, at, info)
+		return s.visit(ctx, 0, item.Name, at, found)
 	}
 	if err != nil {
 		return unreadable(item, err)

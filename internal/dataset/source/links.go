@@ -75,9 +75,9 @@ func (s *scanner) wantsFollowing(parent int32, name, target string) bool {
 	return s.links.unsafe
 }
 
-func (s *scanner) visitLink(ctx context.Context, parent int32, name string, at origin, info fs.FileInfo) error {
+func (s *scanner) visitLink(ctx context.Context, parent int32, name string, at origin, found finding) error {
 	number := int32(len(s.list.Entries))
-	target, err := at.dir.Readlink(at.name)
+	info, target, err := found.info, found.target, found.unreadable
 	if err == nil && !s.wantsFollowing(parent, name, target) {
 		s.add(parent, name, info)
 		entry := &s.list.Entries[number]
@@ -102,7 +102,7 @@ func (s *scanner) visitLink(ctx context.Context, parent int32, name string, at o
 	s.noteOrigin(number, at, info)
 	s.links.depth++
 	defer func() { s.links.depth-- }()
-	return s.visit(ctx, parent, name, at, info)
+	return s.visit(ctx, parent, name, at, s.examine(at, info))
 }
 
 // follow returns what the link at that path of the first Dir points to.

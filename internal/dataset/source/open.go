@@ -10,7 +10,9 @@ import (
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/handles"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/ledger"
+	"github.com/treecast/treecast/internal/dataset/pagecache"
 	"github.com/treecast/treecast/internal/dataset/volume"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -39,6 +41,13 @@ type top struct {
 	inFirst bool // of the folders whose contents are sent
 }
 
+func (t top) origin(first Dir) origin {
+	if t.dir == nil {
+		return origin{first, t.item.Path}
+	}
+	return origin{t.dir, t.name}
+}
+
 // Open scans the items, which lie in dir. The result owns dir, as does an
 // error. realPath goes into the offer.
 func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire.Source) (*Files, error) {
@@ -46,19 +55,21 @@ func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire
 		followed: map[int32]origin{}, captured: map[int32]captured{}, strict: spec.Aligned && !spec.Sole}
 	f.reads.ends, f.reads.doubts = ledger.New(len(f.reads.record)), map[int32]*doubt{}
 	f.folders = handles.New(openFolders, f.openFolder)
-	f.files = handles.New(openFiles, f.openFile)
-	if err := f.scan(ctx, items, spec); err != nil {
+	f.files = handles.New(openFiles, f.openForBlocks)
+	depth := iodepth.New(ctx)
+	if err := f.scan(ctx, items, spec, depth); err != nil {
 		f.Close()
 		return nil, err
 	}
 
-	f.sampleTails()
+	f.sampleTails(depth)
 
 	var travels int64
 	for i := range f.list.Entries {
 		travels += f.list.Entries[i].Data().Count()
 	}
 	f.layout = dataset.NewLayout(f.list, cmp.Or(spec.BlockSize, dataset.ChooseBlockSize(travels)))
+	f.cacheRoom = pagecache.Room(travels)
 	f.description = describe(f.list, f.layout.BlockSize, f.layout.Size)
 	f.offer.Path, f.offer.Origins = realPath, f.origins
 	if len(items) == 1 {
@@ -67,7 +78,7 @@ func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire
 	return f, nil
 }
 
-func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error {
+func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source, depth *iodepth.Depth) error {
 	excludes, err := dataset.ParseExcludes(spec.Exclude)
 	if err != nil {
 		return err
@@ -77,7 +88,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 		return err
 	}
 	partial := spec.Offset > 0 || spec.Length > 0
-	s := scanner{Files: f, excludes: excludes, uid: os.Geteuid(), linked: map[inode]int32{}, volumes: map[uint64]volume.Traits{},
+	s := scanner{Files: f, depth: depth, excludes: excludes, uid: os.Geteuid(), linked: map[inode]int32{}, volumes: map[uint64]volume.Traits{},
 		several: len(items) > 1, ranged: partial, wholeFolder: slices.ContainsFunc(items, Item.contents), topNames: map[string]bool{},
 		links: links{all: spec.CopyLinks, unsafe: spec.CopyUnsafeLinks, paths: map[int32]string{}, copies: map[dataset.Stamp]int{}}}
 	oneFile := spec.OneFile || partial
@@ -129,22 +140,27 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source) error 
 
 func (s *scanner) visitTops(ctx context.Context, tops []top) error {
 	slices.SortStableFunc(tops, func(a, b top) int { return strings.Compare(a.name, b.name) })
+	var ahead []finding
 	for i, t := range tops {
-		if i > 0 && tops[i-1].name == t.name {
+		if len(ahead) == 0 {
+			ahead = s.lookAhead(ctx, len(tops)-i, func(n int) (origin, string) { return tops[i+n].origin(s.owned[0]), tops[i+n].name })
+		}
+		found := ahead[0]
+		if ahead = ahead[1:]; i > 0 && tops[i-1].name == t.name {
 			return wire.Faultf(wire.Conflict, "the sources %s and %s would both arrive as %s",
 				safetext.Name(tops[i-1].item.Shown), safetext.Name(t.item.Shown), safetext.Name(t.name))
 		}
 		number := int32(len(s.list.Entries))
 		var err error
 		if t.dir == nil {
-			err = s.visitItem(ctx, *t.item)
+			err = s.visitItem(ctx, *t.item, found)
 		} else {
 			// The first folder's contents, perhaps millions, need no note each.
 			if !t.inFirst {
 				s.tops[number] = origin{t.dir, t.name}
 			}
 			s.links.paths[0] = t.item.Path
-			err = s.visitChild(ctx, 0, origin{t.dir, t.name})
+			err = s.visitChild(ctx, 0, t.name, origin{t.dir, t.name}, found)
 		}
 		if err != nil {
 			return err

@@ -42,6 +42,14 @@ type share struct {
 	settles time.Time
 }
 
+// join adds the file's next piece in the block.
+func (s *share) join(next share) {
+	s.hi, s.failed, s.changed = next.hi, s.failed || next.failed, s.changed || next.changed
+	if next.settles.After(s.settles) {
+		s.settles = next.settles
+	}
+}
+
 // blocksOf returns the blocks that hold the entry's data.
 func (f *Files) blocksOf(entry int32) spans.Span {
 	runs := f.layout.Runs()

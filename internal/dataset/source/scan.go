@@ -4,18 +4,20 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"os"
 	"path"
 	"slices"
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/volume"
 )
 
-// scanner walks folders and lists what it finds. It reads no file's bytes.
+// scanner walks folders in order and lists what it finds, which lookahead.go has
+// asked the file system for. It reads no file's bytes.
 type scanner struct {
 	*Files
+	depth     *iodepth.Depth
 	excludes  dataset.Excludes
 	uid       int
 	linked    map[inode]int32          // files with more than one name
@@ -39,12 +41,13 @@ func (s *scanner) excluded(parent int32, name string, info fs.FileInfo) bool {
 }
 
 // visit adds one name, and all beneath it. Only a canceled ctx stops it.
-func (s *scanner) visit(ctx context.Context, parent int32, name string, at origin, info fs.FileInfo) error {
+func (s *scanner) visit(ctx context.Context, parent int32, name string, at origin, found finding) error {
+	info := found.info
 	if s.excluded(parent, name, info) {
 		return nil
 	}
 	if info.Mode()&fs.ModeSymlink != 0 {
-		return s.visitLink(ctx, parent, name, at, info)
+		return s.visitLink(ctx, parent, name, at, found)
 	}
 	number := s.add(parent, name, info)
 	entry := &s.list.Entries[number]
@@ -52,10 +55,10 @@ func (s *scanner) visit(ctx context.Context, parent int32, name string, at origi
 	switch {
 	case info.IsDir():
 		if err = s.checkLoop(number); err == nil {
-			err = s.visitFolder(ctx, number, at)
+			err = s.visitFolder(ctx, number, at, found.listing)
 		}
 	case info.Mode().IsRegular():
-		err = s.visitFile(number, at, info)
+		err = s.visitFile(number, at, found)
 	default:
 		entry.Kind = dataset.Omitted
 		s.omitted.warn(s.list.Path(number), describeType(info.Mode()))
@@ -95,33 +98,41 @@ func (s *scanner) omit(number int32, err error) {
 	s.omitted.fail(s.list.Path(number), err)
 }
 
-func (s *scanner) visitFolder(ctx context.Context, number int32, at origin) error {
-	dir, names, err := openFolder(at)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	for _, name := range names {
-		if err := s.visitChild(ctx, number, origin{dir, name}); err != nil {
+// visitFolder opens the folder only if it has not been looked at in full.
+func (s *scanner) visitFolder(ctx context.Context, number int32, at origin, listed *listing) (err error) {
+	dir, prefix := at.dir, at.name+"/"
+	if listed == nil {
+		listed = &listing{}
+		if dir, listed.names, err = openFolder(at); err != nil {
 			return err
 		}
+		defer dir.Close()
+		prefix = ""
+	}
+	names, ahead := listed.names, listed.found
+	for i, name := range names {
+		if len(ahead) == 0 {
+			where := s.list.Path(number)
+			ahead = s.lookAhead(ctx, len(names)-i, func(n int) (origin, string) { return origin{dir, names[i+n]}, where + "/" + names[i+n] })
+		}
+		if err := s.visitChild(ctx, number, name, origin{dir, prefix + name}, ahead[0]); err != nil {
+			return err
+		}
+		ahead[0], ahead = finding{}, ahead[1:]
 	}
 	return nil
 }
 
-func (s *scanner) visitChild(ctx context.Context, parent int32, at origin) error {
-	if dataset.IsStaging(at.name) {
-		s.omitted.warn(path.Join(s.list.Path(parent), at.name), "the staging of an unfinished transfer")
-		return nil
+func (s *scanner) visitChild(ctx context.Context, parent int32, name string, at origin, found finding) error {
+	switch {
+	case dataset.IsStaging(name):
+		s.omitted.warn(path.Join(s.list.Path(parent), name), "the staging of an unfinished transfer")
+	case found.err == nil:
+		return s.visit(ctx, parent, name, at, found)
+	case !errors.Is(found.err, fs.ErrNotExist):
+		s.omit(s.add(parent, name, nil), found.err)
 	}
-	info, err := at.dir.Lstat(at.name)
-	if err == nil {
-		return s.visit(ctx, parent, at.name, at, info)
-	}
-	if !errors.Is(err, fs.ErrNotExist) {
-		s.omit(s.add(parent, at.name, nil), err)
-	}
-	return nil
+	return ctx.Err()
 }
 
 // openFolder returns the folder and its names in order.
@@ -139,8 +150,8 @@ func openFolder(at origin) (Dir, []string, error) {
 	return dir, names, nil
 }
 
-func (s *scanner) visitFile(number int32, at origin, info fs.FileInfo) error {
-	entry := &s.list.Entries[number]
+func (s *scanner) visitFile(number int32, at origin, found finding) error {
+	entry, info := &s.list.Entries[number], found.info
 	entry.Kind, entry.Size = dataset.File, info.Size()
 	stat, ok := info.Sys().(*syscall.Stat_t)
 	if !ok {
@@ -157,22 +168,10 @@ func (s *scanner) visitFile(number int32, at origin, info fs.FileInfo) error {
 			return nil
 		}
 	}
-
-	// Most files need not be opened yet.
-	holes := stat.Blocks*512 < entry.Size
-	readable := s.uid == 0 || int(stat.Uid) == s.uid && entry.Mode&0o400 != 0 || entry.Mode&0o444 == 0o444
-	if holes || !readable {
-		file, err := at.dir.File(at.name)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		if onDisk, ok := file.(*os.File); ok && holes {
-			if data := dataset.DataRanges(onDisk, entry.Size); data.Count() < entry.Size {
-				entry.Extra = &dataset.Extra{Data: data}
-			}
-		}
+	if found.unreadable != nil {
+		return found.unreadable
 	}
+	entry.Extra = found.holes
 	if stat.Nlink > 1 {
 		s.linked[id] = number
 	}

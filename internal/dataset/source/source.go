@@ -5,6 +5,7 @@ import (
 	"lukechampine.com/blake3"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -12,8 +13,11 @@ import (
 type Source interface {
 	// Describe returns the offer, and the manifest as it travels.
 	Describe() (wire.Offer, []byte)
-	// ReadBlock fills buf, which has the block size, and returns the length.
-	ReadBlock(block int64, buf []byte) (int, error)
+	// Contiguous returns how many blocks, from that one on, are best read together.
+	Contiguous(block int64) int64
+	// ReadBlocks fills bufs, which have the block size, with the blocks from first
+	// on, and cuts each to its length. It is one request of depth, and may make more.
+	ReadBlocks(first int64, bufs [][]byte, depth *iodepth.Depth) error
 	// Changed is told that a block gave other bytes than it did before.
 	Changed(block int64)
 	// Omitted returns what has been left out so far.

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -145,16 +146,20 @@ func (s *Stream) Release(floor int64) {
 	s.room.Fire()
 }
 
-// ReadBlock implements Source.
-func (s *Stream) ReadBlock(block int64, buf []byte) (int, error) {
+// ReadBlocks implements Source.
+func (s *Stream) ReadBlocks(first int64, bufs [][]byte, _ *iodepth.Depth) error {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	if block < s.floor || block >= s.floor+int64(len(s.window)) {
-		return 0, errGone
+	if first < s.floor || first+int64(len(bufs)) > s.floor+int64(len(s.window)) {
+		return errGone
 	}
-	return copy(buf, s.window[block-s.floor]), nil
+	for i, buf := range bufs {
+		bufs[i] = buf[:copy(buf, s.window[first-s.floor+int64(i)])]
+	}
+	return nil
 }
 
-func (*Stream) Changed(int64)         {}
-func (*Stream) Omitted() wire.Omitted { return wire.Omitted{} }
-func (*Stream) Close()                {}
+func (*Stream) Contiguous(int64) int64 { return 1 }
+func (*Stream) Changed(int64)          {}
+func (*Stream) Omitted() wire.Omitted  { return wire.Omitted{} }
+func (*Stream) Close()                 {}

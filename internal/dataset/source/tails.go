@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 )
 
 const (
@@ -16,7 +17,7 @@ const (
 
 // sampleTails notes how the most recently written files end. They are the likeliest
 // to change, and nothing else tells an append from a rewrite before the first read.
-func (f *Files) sampleTails() {
+func (f *Files) sampleTails(depth *iodepth.Depth) {
 	entries, since := f.list.Entries, time.Now().Add(-24*time.Hour).Unix()
 	var newest []int32
 	for i := range int32(len(entries)) {
@@ -29,20 +30,17 @@ func (f *Files) sampleTails() {
 		newest = newest[:min(len(newest), sampledFiles)]
 	}
 	var mu sync.Mutex
-	var sampling sync.WaitGroup
 	f.tails = map[int32]uint32{}
-	for _, entry := range newest {
-		sampling.Go(func() {
-			if file, err := f.openFile(entry); err == nil {
-				defer file.Close()
-				tail := f.tailOf(entry, file)
-				mu.Lock()
-				defer mu.Unlock()
-				f.tails[entry] = tail
-			}
-		})
-	}
-	sampling.Wait()
+	_ = depth.Each(len(newest), func(i int) error {
+		if file, err := f.open(newest[i]); err == nil {
+			defer file.Close()
+			tail := f.tailOf(newest[i], file)
+			mu.Lock()
+			defer mu.Unlock()
+			f.tails[newest[i]] = tail
+		}
+		return nil
+	})
 }
 
 func (f *Files) tailOf(entry int32, file File) uint32 {

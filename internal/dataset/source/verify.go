@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
@@ -47,18 +48,19 @@ func (f *Files) Verify(ctx context.Context) error {
 
 	// A network file system looks for changes when a file is opened.
 	_ = f.files.Clear()
-	buf := make([]byte, f.layout.BlockSize)
-	for block := range blocks.All() {
-		if _, err := f.ReadBlock(block, buf); errors.Join(err, ctx.Err()) != nil {
-			return errors.Join(err, ctx.Err())
-		}
+	depth := iodepth.New(ctx)
+	err := f.layout.EachRequest(blocks, f.layout.Size, depth, func(first int64, bufs [][]byte) error {
+		return errors.Join(f.ReadBlocks(first, bufs, depth), ctx.Err())
+	})
+	if err != nil {
+		return err
 	}
-	for _, entry := range entries {
-		if err := f.checkVersion(entry); err != nil {
-			f.spoil(entry, err)
+	return depth.Each(len(entries), func(i int) error {
+		if err := f.checkVersion(entries[i]); err != nil {
+			f.spoil(entries[i], err)
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
 // checkVersion makes sure that a file in doubt is still the one listed, or that with more at its end.
@@ -79,7 +81,7 @@ func (f *Files) checkVersion(entry int32) error {
 	if info.Size() < f.offset+e.Size || sampled && tail != f.tailOf(entry, file.Value) || replaced && !sampled {
 		return errChanged
 	}
-	if onDisk, ok := file.Value.(*os.File); ok && e.Sparse() {
+	if onDisk, ok := file.Value.File.(*os.File); ok && e.Sparse() {
 		for _, span := range dataset.DataRanges(onDisk, f.offset+e.Size) {
 			if lo, hi := max(0, span.Lo-f.offset), span.Hi-f.offset; lo < hi && !e.Data().Covers(lo, hi) {
 				return errChanged

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -44,7 +45,7 @@ func TestOnlyOneVersionOfAFilePasses(t *testing.T) {
 			}
 			defer files.Close()
 			for block := range int64(size / blockSize) {
-				if _, err = files.ReadBlock(block, make([]byte, blockSize)); err == nil && block == 0 {
+				if err = files.ReadBlocks(block, [][]byte{make([]byte, blockSize)}, iodepth.New(t.Context())); err == nil && block == 0 {
 					err = test.change(path)
 				}
 				if err != nil {

@@ -5,68 +5,62 @@ import (
 	"errors"
 	"hash/crc32"
 	"io/fs"
-	"os"
+	"iter"
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
-// openForWriting opens a staged file, creating it on first use.
-func (s *diskStage) openForWriting(entry int32) (*os.File, error) {
-	birth := &s.births[int(entry)%len(s.births)]
-	birth.Lock()
-	defer birth.Unlock()
-	flags := os.O_WRONLY | os.O_CREATE
-	if !s.is(entry, created) && !s.Spec.Striped {
-		flags |= os.O_EXCL
-	}
-	file, err := s.create(entry, flags)
-	if errors.Is(err, fs.ErrExist) {
-		return nil, errNameTaken
-	}
-	if err == nil {
-		s.mark(entry, created|dirty)
-	}
-	return file, err
-}
+// Contiguous implements Stage.
+func (s *diskStage) Contiguous(block int64) int64 { return s.layout.Contiguous(block) }
 
-func (s *diskStage) create(entry int32, flags int) (*os.File, error) {
-	return s.staged.openFile(entry, flags, fs.FileMode(s.list.Entries[entry].Mode).Perm()|0o600)
-}
-
-// WriteBlock implements Stage.
-func (s *diskStage) WriteBlock(block int64, data []byte) error {
+// WriteBlocks implements Stage.
+func (s *diskStage) WriteBlocks(first int64, blocks [][]byte, depth *iodepth.Depth) error {
 	if err := s.syncFailure.Load(); err != nil {
 		return s.fault("sync", s.anchor, *err)
 	}
-	if err := s.write(block, data, 0); err != nil {
+	if err := s.write(first, blocks, 0, depth); err != nil {
 		return err
 	}
-	return s.hold(block, data, false)
+	return s.holdAll(first, blocks, false)
 }
 
 // write stages the pieces of files that need them, and have the state only, if given.
-func (s *diskStage) write(block int64, data []byte, only state) error {
-	for piece := range s.layout.Pieces(block, len(data)) {
-		if s.is(piece.Entry, same|refused) || only != 0 && !s.is(piece.Entry, only) {
-			continue
-		}
-		file, err := s.writing.Get(piece.Entry)
-		if err != nil {
-			if err := s.tolerate("write", piece.Entry, err); err != nil {
-				return err
-			}
-			continue
-		}
-		_, err = file.Value.WriteAt(data[piece.Lo:piece.Hi], piece.Offset)
-		if end := piece.Offset + int64(piece.Hi-piece.Lo); end/largeFile > piece.Offset/largeFile && end >= 2*largeFile {
-			writeBehind(file.Value, (end/largeFile-2)*largeFile, largeFile)
-		}
-		file.Release()
-		if err != nil && (!errors.Is(err, syscall.EFBIG) || s.Spec.Striped || s.tolerate("write", piece.Entry, err) != nil) {
-			return s.fault("write", piece.Entry, err)
-		}
+func (s *diskStage) write(first int64, blocks [][]byte, only state, depth *iodepth.Depth) error {
+	var err error
+	if extent, whole := s.layout.Extent(first, blocks); whole {
+		err = s.writeExtent(extent, only)
+	} else {
+		extents := s.layout.Extents(first, blocks)
+		err = depth.Each(len(extents), func(i int) error { return s.writeExtent(extents[i], only) })
+	}
+	if err != nil {
+		return err
+	}
+	return s.fault("sync", s.anchor, s.noteSync(s.writeBehind(first, int64(len(blocks)), depth)))
+}
+
+func (s *diskStage) writeExtent(extent dataset.Extent, only state) error {
+	entry := extent.Entry
+	if s.is(entry, same|refused) || only != 0 && !s.is(entry, only) {
+		return nil
+	}
+	s.steps.Add(1)
+	file, err := s.writing.Get(entry)
+	if err != nil {
+		return s.tolerate("write", entry, err)
+	}
+	defer file.Release()
+	s.beginChange(file.Value)
+	err = extent.Write(file.Value.File)
+	if err == nil && s.rereads() && !reads(file.Value.File, extent) {
+		s.mark(entry, doubted)
+	}
+	s.endChange(file.Value)
+	if err != nil && (!errors.Is(err, syscall.EFBIG) || s.Spec.Striped || s.tolerate("write", entry, err) != nil) {
+		return s.fault("write", entry, err)
 	}
 	return nil
 }
@@ -80,6 +74,15 @@ func (s *diskStage) check(block int64, data []byte) (crc uint32) {
 		}
 	}
 	return crc
+}
+
+func (s *diskStage) holdAll(first int64, blocks [][]byte, inOld bool) error {
+	for i, data := range blocks {
+		if err := s.hold(first+int64(i), data, inOld); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *diskStage) hold(block int64, data []byte, inOld bool) error {
@@ -98,32 +101,41 @@ func (s *diskStage) hold(block int64, data []byte, inOld bool) error {
 	return s.checks.Put(block, s.record[:])
 }
 
-// read assembles a block from staging, or from the final names if old is set.
-// Unchanged files are only ever there; skipSame leaves them out.
-func (s *diskStage) read(block int64, buf []byte, old, skipSame bool) error {
-	filled := 0
-	for piece := range s.layout.Pieces(block, len(buf)) {
-		clear(buf[filled:piece.Lo])
-		filled = piece.Hi
-		from, unchanged := s.staged, s.is(piece.Entry, same)
-		if skipSame && s.is(piece.Entry, same|refused) {
-			continue
-		}
-		if s.is(piece.Entry, refused) {
-			return fs.ErrNotExist
-		}
-		if old || unchanged {
-			from = s.final
-		}
-		if from == nil {
-			return fs.ErrClosed
-		}
-		if err := from.readAt(piece.Entry, buf[piece.Lo:piece.Hi], piece.Offset); err != nil {
-			return err
-		}
+// isSpoiled reports whether the source failed to deliver the entry's content.
+func (s *diskStage) isSpoiled(entry int32, seal *wire.Seal) bool {
+	if e := &s.list.Entries[entry]; e.Kind == dataset.HardLink {
+		entry = e.Extra.Link
 	}
-	clear(buf[filled:])
-	return nil
+	return seal.Spoiled.Has(int64(entry))
+}
+
+// read assembles blocks from staging, or from the final names if old is set.
+// Unchanged files are only ever there; skipSame leaves them out.
+func (s *diskStage) read(first int64, bufs [][]byte, old, skipSame bool, depth *iodepth.Depth) error {
+	if extent, whole := s.layout.Extent(first, bufs); whole {
+		return s.readExtent(extent, old, skipSame)
+	}
+	for i, buf := range bufs {
+		s.layout.Pad(first+int64(i), buf)
+	}
+	extents := s.layout.Extents(first, bufs)
+	return depth.Each(len(extents), func(i int) error { return s.readExtent(extents[i], old, skipSame) })
+}
+
+func (s *diskStage) readExtent(extent dataset.Extent, old, skipSame bool) error {
+	from := s.staged
+	if old || s.is(extent.Entry, same) {
+		from = s.final
+	}
+	switch {
+	case skipSame && s.is(extent.Entry, same|refused):
+		return nil
+	case s.is(extent.Entry, refused):
+		return fs.ErrNotExist
+	case from == nil:
+		return fs.ErrClosed
+	}
+	return from.read(extent)
 }
 
 // intact reports whether data is what hold was given.
@@ -135,44 +147,45 @@ func (s *diskStage) intact(block int64, data []byte) (bool, error) {
 	return err == nil && crc == binary.BigEndian.Uint32(s.record[:]), err
 }
 
-// ReadBlock implements Stage. The CRC does not cover unchanged files.
-func (s *diskStage) ReadBlock(block int64, buf []byte) (vouched bool, err error) {
+// ReadBlocks implements Stage.
+func (s *diskStage) ReadBlocks(first int64, bufs [][]byte, depth *iodepth.Depth) error {
 	s.moving.RLock()
 	defer s.moving.RUnlock()
 	s.mu.Lock()
-	old := s.committed || s.kept.Has(block)
-	s.mu.Unlock()
-	if err := s.read(block, buf, old, false); err != nil {
-		return false, err
+	old := make([]bool, len(bufs))
+	for i := range old {
+		old[i] = s.committed || s.kept.Has(first+int64(i))
 	}
-	for piece := range s.layout.Pieces(block, len(buf)) {
-		if s.is(piece.Entry, same) {
-			return false, nil
+	s.mu.Unlock()
+	for lo, hi := range stretches(old) {
+		if err := s.read(first+int64(lo), bufs[lo:hi], old[lo], false, depth); err != nil {
+			return err
 		}
 	}
-	return s.intact(block, buf)
+	return nil
 }
 
-// RecallBlock implements Stage.
-func (s *diskStage) RecallBlock(block int64, buf []byte, matches func([]byte) bool) (int, error) {
-	buf = buf[:s.layout.Length(block)]
-	s.mu.Lock()
-	// A lost striped writer may have staged any block since the survey.
-	inStaging, inOld := s.inStaging.Has(block) || s.Spec.Striped, s.inOld.Has(block)
-	s.mu.Unlock()
-	switch {
-	case inStaging && s.read(block, buf, false, false) == nil && matches(buf):
-		return len(buf), s.hold(block, buf, false)
-	case inOld && s.read(block, buf, true, false) == nil && matches(buf):
-		return len(buf), s.hold(block, buf, true)
+// stretches yields the bounds of each stretch of equal values.
+func stretches(values []bool) iter.Seq2[int, int] {
+	return func(yield func(lo, hi int) bool) {
+		for lo, hi := 0, 1; lo < len(values); lo, hi = hi, hi+1 {
+			for hi < len(values) && values[hi] == values[lo] {
+				hi++
+			}
+			if !yield(lo, hi) {
+				return
+			}
+		}
 	}
-	return 0, nil
 }
 
-// isSpoiled reports whether the source failed to deliver the entry's content.
-func (s *diskStage) isSpoiled(entry int32, seal *wire.Seal) bool {
-	if e := &s.list.Entries[entry]; e.Kind == dataset.HardLink {
-		entry = e.Extra.Link
+// Vouches implements Stage. The CRC does not cover unchanged files.
+func (s *diskStage) Vouches(block int64, data []byte) bool {
+	for piece := range s.layout.Pieces(block, len(data)) {
+		if s.is(piece.Entry, same) {
+			return false
+		}
 	}
-	return seal.Spoiled.Has(int64(entry))
+	intact, _ := s.intact(block, data)
+	return intact
 }

@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"maps"
 	"os"
+	"slices"
+	"sync"
 	"syscall"
 	"time"
 
@@ -37,11 +39,10 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 		return outcome, wire.Faultf(wire.FaultOf(s.shortfall.cause, wire.Disk).Cause, "%s", s.shortfall.failures.join("; "))
 	}
 
-	touched := map[int32]bool{}
 	if s.staging != nil {
 		// Another node on this file system may have made it read-only again.
 		s.unlock(s.anchor)
-		if err := s.moveAll(seal, touched, &outcome); err != nil {
+		if err := s.moveAll(seal, &outcome); err != nil {
 			return outcome, err
 		}
 		s.dropDisplaced(&outcome)
@@ -50,7 +51,7 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 	s.committed = true
 	s.final.forget()
 	if !seal.Incomplete {
-		s.prune(remover{diskStage: s, outcome: &outcome, touched: touched})
+		s.prune(remover{diskStage: s, outcome: &outcome})
 	}
 	maps.DeleteFunc(s.unlocked, func(entry int32, _ fs.FileMode) bool { return s.list.Entries[entry].Lacks&dataset.NoMode == 0 })
 	s.relock()
@@ -59,7 +60,7 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 	if err != nil {
 		return outcome, err
 	}
-	return outcome, s.fault("sync", 0, s.syncNames(touched, retouched || outcome.Deleted > 0))
+	return outcome, s.fault("sync", 0, s.syncNames(retouched || outcome.Deleted > 0))
 }
 
 // longestTurn bounds the wait for other nodes' commits, since any program may
@@ -101,11 +102,11 @@ func (s *diskStage) recheck(seal *wire.Seal) error {
 		return s.fault("commit", 0, errDisturbed)
 	}
 	s.final.forget()
-	for i := range int32(len(s.list.Entries)) {
+	stays := func(i int32) bool {
+		return s.list.Entries[i].Kind != dataset.Folder && s.is(i, present) && !s.is(i, dirty|refused|isSource) && !s.isSpoiled(i, seal)
+	}
+	return s.eachEntry(stays, func(i int32) error {
 		e := &s.list.Entries[i]
-		if e.Kind == dataset.Folder || !s.is(i, present) || s.is(i, dirty|refused|isSource) || s.isSpoiled(i, seal) {
-			continue
-		}
 		info, err := s.final.lstat(i)
 		if err != nil {
 			return s.fault("commit", i, errDisturbed)
@@ -113,68 +114,85 @@ func (s *diskStage) recheck(seal *wire.Seal) error {
 		if matches, _ := timeMatch(e, info); e.Kind == dataset.File && (!matches || info.Size() != e.Size) && s.stamps[i].Version != dataset.StampOf(info).Version {
 			return s.fault("commit", i, errDisturbed)
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
-// moveAll renames staged entries into place, and notes the folders that change.
-func (s *diskStage) moveAll(seal *wire.Seal, touched map[int32]bool, outcome *wire.Outcome) error {
-	count := func(lo, hi int32) {
-		for i := lo; i < hi; i++ {
-			if e := &s.list.Entries[i]; e.Kind != dataset.Folder && s.is(i, dirty) && !s.is(i, refused) && !s.isSpoiled(i, seal) {
-				outcome.Written++
-				if s.is(i, unsure) {
-					outcome.Needed += e.Data().Count()
-				}
-			}
-		}
+// moveAll renames staged entries into place, and marks the folders that change.
+func (s *diskStage) moveAll(seal *wire.Seal, outcome *wire.Outcome) error {
+	moves := func(i int32) bool {
+		return i > s.anchor && s.is(i, dirty) && !s.is(i, refused) && !s.isSpoiled(i, seal)
 	}
-	for i := s.anchor + 1; int(i) < len(s.list.Entries); i++ {
-		if !s.is(i, dirty) || s.is(i, refused) || s.isSpoiled(i, seal) {
-			continue
-		}
-		e, final := &s.list.Entries[i], s.list.Path(i)
-		if !touched[e.Parent] {
-			touched[e.Parent] = true
-			s.unlock(e.Parent)
-		}
+	var counting sync.Mutex
+	var move func(int32) error
+	move = func(i int32) error {
+		e := &s.list.Entries[i]
 		if s.is(i, displace) {
 			if err := s.setAside(i); err != nil {
-				if err := s.tolerate("replace", i, err); err != nil {
-					return err
-				}
-				continue
+				return s.tolerate("replace", i, err)
 			}
 		}
-		err := s.final.top.Rename(s.stagedPath(i), final)
-		if err == nil {
-			end := s.list.End(i)
-			count(i, end)
-			i = end - 1
-			continue
+		s.steps.Add(1)
+		if err := s.final.top.Rename(s.stagedPath(i), s.list.Path(i)); err != nil {
+			if info, statErr := s.final.lstat(i); e.Kind != dataset.Folder || statErr != nil || !info.IsDir() {
+				return s.tolerate("commit", i, err)
+			}
+			// It has appeared since the survey, so its entries move one by one.
+			inside := slices.DeleteFunc(s.list.Children(i), func(child int32) bool { return !moves(child) })
+			s.touch(i)
+			return s.depth.Each(len(inside), func(n int) error { return move(inside[n]) })
 		}
-		if info, statErr := s.final.lstat(i); e.Kind == dataset.Folder && statErr == nil && info.IsDir() {
-			continue // it has appeared since the survey, so its entries move one by one
+		counting.Lock()
+		defer counting.Unlock()
+		for j, end := i, s.list.End(i); j < end; j++ {
+			if s.list.Entries[j].Kind != dataset.Folder && moves(j) {
+				outcome.Written++
+				if s.is(j, unsure) {
+					outcome.Needed += s.list.Entries[j].Data().Count()
+				}
+			}
 		}
-		if err := s.tolerate("commit", i, err); err != nil {
-			return err
-		}
+		return nil
 	}
-	return nil
+	// A new folder takes all that is in it along.
+	folders := s.byFolder(func(i int32) bool {
+		parent := s.list.Entries[i].Parent
+		return moves(i) && (parent == s.anchor || !s.is(parent, dirty))
+	})
+	return s.depth.Each(len(folders), func(f int) error {
+		s.touch(s.list.Entries[folders[f][0]].Parent)
+		return s.depth.Each(len(folders[f]), func(i int) error { return move(folders[f][i]) })
+	})
+}
+
+// touch prepares for a change of the names in a folder.
+func (s *diskStage) touch(folder int32) {
+	s.mark(folder, touched)
+	s.unlock(folder)
 }
 
 // dressInPlace sets the attributes of files that kept their content, and of
 // folders, innermost first, since nothing will disturb their times any more.
 func (s *diskStage) dressInPlace(seal *wire.Seal) (files bool, err error) {
-	for i := int32(len(s.list.Entries)) - 1; i >= 0; i-- {
+	levels := s.byLevel(0, int32(len(s.list.Entries)), func(i int32) bool {
 		e := &s.list.Entries[i]
 		isFolder := e.Kind == dataset.Folder
 		if e.Lacks == dataset.NoAttributes || s.is(i, refused|isSource) || !isFolder && (!s.is(i, retouch) || s.is(i, dirty) || s.isSpoiled(i, seal)) {
-			continue
+			return false
 		}
 		files = files || !isFolder
-		if err := s.redress(s.final, i); err != nil && (!isFolder || !s.is(i, present) || !errors.Is(err, fs.ErrPermission)) {
-			return files, s.fault("set the attributes of", i, err)
+		return true
+	})
+	for _, level := range slices.Backward(levels) {
+		err := s.depth.Each(len(level), func(n int) error {
+			i := level[n]
+			if err := s.redress(s.final, i); s.list.Entries[i].Kind != dataset.Folder || !s.is(i, present) || !errors.Is(err, fs.ErrPermission) {
+				return s.fault("set the attributes of", i, err)
+			}
+			return nil
+		})
+		if err != nil {
+			return files, err
 		}
 	}
 	return files, nil

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"errors"
 	"io/fs"
 	"syscall"
 
@@ -12,18 +11,20 @@ import (
 )
 
 // compare sets the entry's state from what its final name holds.
-func (v *surveyor) compare(i int32) error {
+func (v *surveyor) compare(i int32, found finding) error {
 	e := &v.list.Entries[i]
 	if e.Kind == dataset.Omitted || v.is(i, isSource|refused) {
 		return nil
 	}
-	var info fs.FileInfo
-	if v.is(e.Parent, present) {
+	if !v.is(e.Parent, present) {
+		found = finding{}
+	} else if !found.looked {
 		var err error
-		if info, err = v.final.lstat(i); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if found, err = v.look(i); err != nil {
 			return v.tolerate("examine", i, err)
 		}
 	}
+	info := found.info
 	if info != nil && (i > 0 || v.ownsTop()) {
 		v.guard.look(info, i, func() string { return v.list.Path(i) }, ".")
 	}
@@ -46,7 +47,7 @@ func (v *surveyor) compare(i int32) error {
 		v.noteFolder(i, info)
 	case e.Kind == dataset.File && info.Mode().IsRegular():
 		v.compareFile(i, info)
-	case e.Kind == dataset.Symlink && v.linksTo(i, e.Extra.Target) && v.mayStay(i, info):
+	case e.Kind == dataset.Symlink && found.target != "" && found.target == e.Extra.Target && v.mayStay(i, info):
 		v.keep(i, info)
 	case e.Kind == dataset.HardLink && v.is(e.Extra.Link, present):
 		if target, err := v.final.lstat(e.Extra.Link); err == nil && links(info) > 1 && dataset.StampOf(info) == dataset.StampOf(target) {
@@ -154,13 +155,4 @@ func (v *surveyor) keep(i int32, info fs.FileInfo) {
 	if v.differences(i, info) != 0 {
 		v.mark(i, retouch)
 	}
-}
-
-func (v *surveyor) linksTo(i int32, target string) bool {
-	var found string
-	err := v.final.at(i, func(in *folder, name string) (err error) {
-		found, err = in.Readlink(name)
-		return err
-	})
-	return err == nil && found == target
 }

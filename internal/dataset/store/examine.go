@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io/fs"
+	"slices"
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -55,12 +57,53 @@ func (v *surveyor) compareAll(ctx context.Context, clashes [][]int32) error {
 		v.mark(0, present)
 		v.refuseOldClashes(clashes)
 	}
-	for i := range int32(len(v.list.Entries)) {
-		if err := errors.Join(ctx.Err(), v.compare(i)); err != nil {
-			return err
+	for lo, count := int32(0), int32(len(v.list.Entries)); lo < count; lo += entriesAhead {
+		for i, found := range v.lookAhead(lo, min(lo+entriesAhead, count)) {
+			if err := errors.Join(ctx.Err(), v.compare(lo+int32(i), found)); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
+}
+
+// entriesAhead is how many final names are looked at before they are compared.
+const entriesAhead = 2048
+
+// finding is what a final name holds.
+type finding struct {
+	looked bool
+	info   fs.FileInfo // nil if nothing is there
+	target string      // of a link
+}
+
+// lookAhead looks at the entries from lo to hi side by side, as far as their folders exist.
+func (v *surveyor) lookAhead(lo, hi int32) []finding {
+	found := make([]finding, hi-lo)
+	for _, level := range v.byLevel(lo, hi, func(i int32) bool { return v.list.Entries[i].Kind != dataset.Omitted && !v.is(i, isSource|refused) }) {
+		level = slices.DeleteFunc(level, func(i int32) bool {
+			parent := v.list.Entries[i].Parent
+			return !v.is(parent, present) && (parent < lo || found[parent-lo].info == nil || !found[parent-lo].info.IsDir())
+		})
+		_ = v.depth.Each(len(level), func(n int) error {
+			found[level[n]-lo], _ = v.look(level[n]) // compare tries again, and reports
+			return nil
+		})
+	}
+	return found
+}
+
+func (v *surveyor) look(entry int32) (found finding, err error) {
+	err = v.final.at(entry, func(in *folder, name string) (err error) {
+		if found.info, err = in.Lstat(name); err == nil && found.info.Mode()&fs.ModeSymlink != 0 {
+			found.target, _ = in.Readlink(name)
+		}
+		return err
+	})
+	if found.looked = err == nil || errors.Is(err, fs.ErrNotExist); found.looked {
+		return found, nil
+	}
+	return found, err
 }
 
 func (v *surveyor) anyChange() bool {

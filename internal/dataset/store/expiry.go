@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"encoding/hex"
 	"errors"
 	"io/fs"
@@ -13,6 +14,7 @@ import (
 	"lukechampine.com/blake3"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 )
 
 // Expiry removes staging that nobody came back for. Staging can lie anywhere
@@ -78,6 +80,6 @@ func (x *Expiry) expire(rootPath, name string, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	s.close(true)
+	s.close(true, iodepth.New(context.Background()))
 	return nil
 }

@@ -36,23 +36,12 @@ func (s *diskStage) finishStaging(seal *wire.Seal) error {
 	}
 	oneByOne := !s.traits.Syncfs || folders == 0 && moving <= fewSyncs
 	finish := func(i int32) error { return s.tolerate("write", i, s.finish(i, seal, oneByOne)) }
-	// Files that are synced one by one go side by side, after the folders and before the links.
 	for _, kinds := range [][]dataset.Kind{{dataset.Folder}, {dataset.File}, {dataset.Symlink, dataset.HardLink}} {
 		wants := func(i int32) bool {
 			return i > s.anchor && s.is(i, dirty) && !s.is(i, refused) && slices.Contains(kinds, s.list.Entries[i].Kind)
 		}
-		if oneByOne && kinds[0] == dataset.File {
-			if err := s.eachEntry(wants, finish); err != nil {
-				return err
-			}
-			continue
-		}
-		for i := range int32(len(s.list.Entries)) {
-			if wants(i) {
-				if err := finish(i); err != nil {
-					return err
-				}
-			}
+		if err := s.eachEntry(wants, finish); err != nil {
+			return err
 		}
 	}
 	err := s.writing.Clear()

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"path"
+	"slices"
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
@@ -22,36 +24,36 @@ type heritage struct {
 // they will end up in. Where those differ from its parent's, the folder's mirror
 // is made inside it, so that the kernel applies them, and then moved to staging.
 func (v *surveyor) inheritFolders() {
-	known := map[int32]heritage{}
-	var prepare func(entry int32) heritage
-	prepare = func(entry int32) heritage {
-		h, done := known[entry]
-		if done {
-			return h
-		}
-		_ = v.final.inside(entry, func(in *folder) error {
-			dir, err := in.descriptor()
-			if err != nil {
-				return err
-			}
-			if info, err := dir.Stat(); err == nil && info.Mode()&fs.ModeSetgid != 0 {
-				h.setGID, h.group = true, info.Sys().(*syscall.Stat_t).Gid
-			}
-			h.acl = volume.DefaultACL(dir)
-			return nil
-		})
-		if known[entry] = h; entry != v.anchor && h != prepare(v.list.Entries[entry].Parent) {
-			if err := v.seedMirror(entry); err != nil {
-				v.shortfall.warn("new files may lack the group or default ACL of", v.shownPath(entry))
-			}
-		}
-		return h
-	}
+	known := map[int32]*heritage{}
 	for i := v.anchor + 1; int(i) < len(v.list.Entries); i++ {
-		if e := &v.list.Entries[i]; e.Parent != v.anchor && e.Kind != dataset.Omitted && !v.is(i, same|refused) && v.is(e.Parent, present) && !v.foreign(e.Parent) {
-			prepare(e.Parent)
+		if e := &v.list.Entries[i]; e.Parent != v.anchor && e.Kind != dataset.Omitted && !v.is(i, same|refused) && v.is(e.Parent, present) {
+			for above := e.Parent; above >= v.anchor && known[above] == nil; above = v.list.Entries[above].Parent {
+				known[above] = &heritage{}
+			}
 		}
 	}
+	_ = v.eachEntry(func(i int32) bool { return known[i] != nil }, func(i int32) error {
+		v.foreign(i)
+		_ = v.final.inside(i, known[i].read)
+		return nil
+	})
+	for _, entry := range slices.Sorted(maps.Keys(known)) {
+		if entry != v.anchor && !v.foreign(entry) && *known[entry] != *known[v.list.Entries[entry].Parent] && v.seedMirror(entry) != nil {
+			v.shortfall.warn("new files may lack the group or default ACL of", v.shownPath(entry))
+		}
+	}
+}
+
+func (h *heritage) read(in *folder) error {
+	dir, err := in.descriptor()
+	if err != nil {
+		return err
+	}
+	if info, err := dir.Stat(); err == nil && info.Mode()&fs.ModeSetgid != 0 {
+		h.setGID, h.group = true, info.Sys().(*syscall.Stat_t).Gid
+	}
+	h.acl = volume.DefaultACL(dir)
+	return nil
 }
 
 func (v *surveyor) seedMirror(entry int32) error {

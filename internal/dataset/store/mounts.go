@@ -34,7 +34,7 @@ func (s *diskStage) foreign(entry int32) bool {
 		return false
 	}
 	if !s.is(entry, mountKnown) {
-		s.mark(entry, mountKnown)
+		defer s.mark(entry, mountKnown)
 		_ = s.final.at(entry, func(in *folder, name string) error {
 			if info, err := in.Lstat(name); err == nil && s.isForeign(in, name, info) {
 				s.mark(entry, onOtherMount)
@@ -47,16 +47,15 @@ func (s *diskStage) foreign(entry int32) bool {
 
 // checkMounts refuses, before anything changes, a rename that would cross a mount.
 func (s *diskStage) checkMounts() error {
-	for i := s.anchor + 1; int(i) < len(s.list.Entries); i++ {
-		parent := s.list.Entries[i].Parent
+	moves := func(i int32) bool { return i > s.anchor && s.is(i, dirty) && s.is(s.list.Entries[i].Parent, present) }
+	return s.eachEntry(moves, func(i int32) error {
 		switch {
-		case !s.is(i, dirty) || !s.is(parent, present):
-		case s.foreign(parent):
+		case s.foreign(s.list.Entries[i].Parent):
 			return wire.Faultf(wire.Conflict, "cannot commit %s: it lies on another file system or mount than %s; send that folder by itself",
 				safetext.Name(s.shownPath(i)), safetext.Name(s.shownPath(s.anchor)))
 		case s.is(i, present|displace) && s.foreign(i):
 			return wire.Faultf(wire.Conflict, "cannot replace %s: it is a mount point; leave it out with --exclude", safetext.Name(s.shownPath(i)))
 		}
-	}
-	return nil
+		return nil
+	})
 }

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
@@ -18,14 +19,22 @@ const orderedWindow = 32 << 20
 // fleeting is the part of a Stage that keeps nothing.
 type fleeting struct{}
 
-func (fleeting) RealPath() string                                          { return "" }
-func (fleeting) Steps() int64                                              { return 0 }
-func (fleeting) ReadBlock(int64, []byte) (bool, error)                     { return false, fs.ErrNotExist }
-func (fleeting) RecallBlock(int64, []byte, func([]byte) bool) (int, error) { return 0, nil }
-func (fleeting) Meet([]wire.ID) error                                      { return errNotShared }
-func (fleeting) Settle(context.Context, int64) (spans.Set, error)          { return nil, nil }
-func (fleeting) Commit(*wire.Seal) (wire.Outcome, error)                   { return wire.Outcome{}, nil }
-func (fleeting) Close(error)                                               {}
+func (fleeting) RealPath() string                                 { return "" }
+func (fleeting) Steps() int64                                     { return 0 }
+func (fleeting) Contiguous(int64) int64                           { return wire.MaxPosition }
+func (fleeting) Vouches(int64, []byte) bool                       { return false }
+func (fleeting) ReadBlocks(int64, [][]byte, *iodepth.Depth) error { return fs.ErrNotExist }
+func (fleeting) Meet([]wire.ID) error                             { return errNotShared }
+func (fleeting) Settle(context.Context, int64) (spans.Set, error) { return nil, nil }
+func (fleeting) Commit(*wire.Seal) (wire.Outcome, error)          { return wire.Outcome{}, nil }
+func (fleeting) Close(error)                                      {}
+
+func (fleeting) RecallBlocks(_ int64, bufs [][]byte, _ *iodepth.Depth, _ func(int64, []byte) bool) error {
+	for i := range bufs {
+		bufs[i] = bufs[i][:0]
+	}
+	return nil
+}
 
 // Discard is a Target that drops every block, for measuring a link.
 type Discard struct{ fleeting }
@@ -35,8 +44,8 @@ func (d Discard) Survey(_ context.Context, _ *dataset.Manifest, header wire.Head
 	return d, Needs{Blocks: spans.Of(0, header.Blocks())}, nil
 }
 
-func (Discard) WriteBlock(int64, []byte) error { return nil }
-func (Discard) Horizon() int64                 { return wire.MaxPosition }
+func (Discard) WriteBlocks(int64, [][]byte, *iodepth.Depth) error { return nil }
+func (Discard) Horizon() int64                                    { return wire.MaxPosition }
 
 // Ordered is a Target that writes one file's bytes to Out, in order. They leave
 // before the digest is checked, so only the verdict says that they were right.
@@ -75,10 +84,20 @@ func (o *Ordered) Horizon() int64 {
 	return next - next%(window/8) + window
 }
 
-// WriteBlock implements Stage.
-func (o *Ordered) WriteBlock(block int64, data []byte) error {
+// WriteBlocks implements Stage.
+func (o *Ordered) WriteBlocks(first int64, blocks [][]byte, depth *iodepth.Depth) error {
+	depth.KeepInOrder()
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	for i, data := range blocks {
+		if err := o.take(first+int64(i), data); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (o *Ordered) take(block int64, data []byte) error {
 	if block < o.next.Load() || block >= o.Horizon() {
 		return wire.Faultf(wire.Damaged, "bytes that were already written out do not match the source's digest")
 	}

@@ -19,8 +19,7 @@ type remover struct {
 	*diskStage
 	dry     bool
 	outcome *wire.Outcome
-	touched map[int32]bool // the folders that it changes
-	guard   *guard         // is shown all that would go
+	guard   *guard // is shown all that would go
 }
 
 // silent reports whether the real run is still to come, and will tell what it spares.
@@ -44,10 +43,10 @@ const otherMount = "what lies on another file system"
 
 // prune deletes, if that was asked for, what the folders sent hold and the dataset does not.
 func (s *diskStage) prune(r remover) {
-	for i := int32(0); s.Spec.Delete && int(i) < len(s.list.Entries); i++ {
-		if s.list.Entries[i].Kind != dataset.Folder || !s.is(i, present) || s.is(i, isSource|refused) || i == 0 && !s.ownsTop() {
-			continue
-		}
+	pruned := func(i int32) bool {
+		return s.Spec.Delete && s.list.Entries[i].Kind == dataset.Folder && s.is(i, present) && !s.is(i, isSource|refused) && (i > 0 || s.ownsTop())
+	}
+	_ = s.eachEntry(pruned, func(i int32) error {
 		err := s.final.inside(i, func(in *folder) error {
 			extra, err := s.extraNames(in, i)
 			if len(extra) == 0 {
@@ -58,18 +57,16 @@ func (s *diskStage) prune(r remover) {
 				return nil
 			}
 			if !r.dry {
-				s.unlock(i)
-				r.touched[i] = true
+				s.touch(i)
 			}
-			for _, name := range extra {
-				_ = r.remove(in, name, path.Join(s.list.Path(i), name))
-			}
+			_ = r.removeEach(in, extra, s.list.Path(i))
 			return nil
 		})
 		if err != nil {
 			_ = r.fail("delete inside", s.list.Path(i), err)
 		}
-	}
+		return nil
+	})
 }
 
 // extraNames returns the names in a folder that are not the dataset's.

@@ -1,12 +1,13 @@
 package store
 
 import (
-	"cmp"
 	"errors"
 	"io/fs"
 	"path"
 	"regexp"
 	"slices"
+	"strings"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/treecast/treecast/internal/dataset"
@@ -33,7 +34,9 @@ func (r remover) remove(in *folder, name, where string) error {
 	case info.IsDir() && r.isForeign(in, name, info):
 		return r.spare(otherMount, where)
 	}
+	r.mu.Lock()
 	r.guard.look(info, amongExtras, func() string { return where }, ".")
+	r.mu.Unlock()
 	if info.IsDir() {
 		err = r.empty(in, name, where)
 	}
@@ -54,13 +57,38 @@ func (r remover) remove(in *folder, name, where string) error {
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
 		return r.fail("delete", where, err)
 	}
-	if r.outcome.Deleted++; len(r.outcome.DeletedNames) < wire.MaxNamed {
-		r.outcome.DeletedNames = append(r.outcome.DeletedNames, path.Join(r.shown, where))
+	r.count(path.Join(r.shown, where))
+	return nil
+}
+
+// count names the same few, in the same order, however the work was shared out.
+func (r remover) count(deleted string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	o := r.outcome
+	o.Deleted++
+	// What is in a folder comes before the folder.
+	at, _ := slices.BinarySearchFunc(o.DeletedNames, deleted, func(a, b string) int { return strings.Compare(a+"/\xff", b+"/\xff") })
+	o.DeletedNames = slices.Insert(o.DeletedNames, at, deleted)
+	o.DeletedNames = o.DeletedNames[:min(len(o.DeletedNames), wire.MaxNamed)]
+}
+
+// removeEach goes on after a name that is spared. where is the folder's path.
+func (r remover) removeEach(in *folder, names []string, where string) error {
+	var spared atomic.Bool
+	_ = r.depth.Each(len(names), func(i int) error {
+		if r.remove(in, names[i], path.Join(where, names[i])) != nil {
+			spared.Store(true)
+		}
+		return nil
+	})
+	if spared.Load() {
+		return errSpared
 	}
 	return nil
 }
 
-func (r remover) empty(parent *folder, name, where string) (spared error) {
+func (r remover) empty(parent *folder, name, where string) error {
 	if !r.dry {
 		makeWritable(parent, name)
 	}
@@ -75,8 +103,5 @@ func (r remover) empty(parent *folder, name, where string) (spared error) {
 		return err
 	}
 	slices.Sort(names)
-	for _, child := range names {
-		spared = cmp.Or(r.remove(in, child, path.Join(where, child)), spared)
-	}
-	return spared
+	return r.removeEach(in, names, where)
 }

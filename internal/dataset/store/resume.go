@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -81,28 +82,26 @@ func (v *surveyor) adopt(ctx context.Context, entry int32) error {
 			return err
 		}
 		children := v.list.Children(entry)
-		for _, name := range names {
-			child, listed := v.list.Find(children, name)
-			info, err := in.Lstat(name)
+		return v.depth.Each(len(names), func(i int) error {
+			child, listed := v.list.Find(children, names[i])
+			info, err := in.Lstat(names[i])
 			switch kind := v.list.Entries[child].Kind; {
 			case err == nil && listed && kind == dataset.Folder && info.IsDir():
+				v.adopting.Lock()
+				defer v.adopting.Unlock()
 				subfolders = append(subfolders, child)
 			case err == nil && listed && kind == dataset.File && info.Mode().IsRegular() && !v.is(child, same|refused) && v.adoptFile(in, child, info):
 			case v.Spec.Striped: // whatever is here is a fellow writer's
 			default:
-				if err := in.RemoveAll(name); err != nil {
-					return err
-				}
+				return cmp.Or(in.RemoveAll(names[i]), ctx.Err())
 			}
-		}
-		return ctx.Err()
+			return ctx.Err()
+		})
 	})
-	for _, child := range subfolders {
-		if err == nil {
-			err = v.adopt(ctx, child)
-		}
+	if err != nil {
+		return err
 	}
-	return err
+	return v.depth.Each(len(subfolders), func(i int) error { return v.adopt(ctx, subfolders[i]) })
 }
 
 func (v *surveyor) adoptFile(in *folder, entry int32, info fs.FileInfo) bool {
@@ -121,6 +120,12 @@ func (v *surveyor) adoptFile(in *folder, entry int32, info fs.FileInfo) bool {
 	if e.Sparse() && (allocated(info) > e.Data().Count()+largeFile || !allZero(file, data.Minus(e.Data()))) {
 		return false
 	}
+	stamp, _, err := dataset.StampOfOpen(file)
+	if v.noteVersion(entry, stamp); err != nil || dataset.Changed(info).Nanosecond() == 0 && !v.rereads() {
+		v.mark(entry, doubted)
+	}
+	v.adopting.Lock()
+	defer v.adopting.Unlock()
 	v.resumed[entry] = data
 	v.mark(entry, created|dirty)
 	return true

@@ -3,22 +3,22 @@ package store
 import (
 	"context"
 	"errors"
-	"runtime"
 	"slices"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-// Settle implements Stage. It reads each block back, and copies those found in
-// old files into the files that have changed elsewhere. A file that matched
-// throughout is thus never copied.
+// Settle implements Stage. It reads back the files that are in doubt (see watch.go),
+// and copies the blocks found in old files into those that have changed elsewhere.
+// A file that matched throughout is thus never copied.
 func (s *diskStage) Settle(ctx context.Context, size int64) (damaged spans.Set, err error) {
 	if s.staged == nil {
 		return nil, nil
 	}
+	s.stopCreating()
 	if s.endless {
 		s.list.Entries[1].Size = size
 	}
@@ -29,73 +29,90 @@ func (s *diskStage) Settle(ctx context.Context, size int64) (damaged spans.Set, 
 	s.final.forget()
 
 	s.mu.Lock()
-	blocks, kept := slices.Clone(s.held), slices.Clone(s.kept)
+	held, kept := slices.Clone(s.held), slices.Clone(s.kept)
 	s.mu.Unlock()
-	if s.Policy.SkipReadBack {
-		blocks = slices.Clone(kept)
+	blocks, err := s.unsettled(ctx, held, kept)
+	if err == nil {
+		damaged, err = s.readBack(ctx, blocks, kept, size)
 	}
-	if damaged, err = s.readBack(ctx, blocks, kept, size); err != nil {
-		return nil, err
-	}
-	if s.Spec.Striped {
+	if err == nil && s.Spec.Striped {
 		// Another node commits, and can sync only its own writes.
 		err = s.fault("sync", s.anchor, errors.Join(s.writing.Clear(), s.syncShare()))
 	}
 	return damaged, err
 }
 
-// readBack shares the blocks among a few readers, since the commit waits for it.
-// Each takes a long stretch at a time, which a disk can read ahead.
-func (s *diskStage) readBack(ctx context.Context, blocks, kept spans.Set, size int64) (damaged spans.Set, err error) {
-	blockSize := int64(s.layout.BlockSize)
-	stretch := largeFile / blockSize
-	var mu sync.Mutex // for blocks and damaged
-	next := func() spans.Set {
-		mu.Lock()
-		defer mu.Unlock()
-		taken := blocks.Lowest(stretch)
-		for _, span := range taken {
-			blocks.Remove(span.Lo, span.Hi)
+// unsettled returns the blocks that must be read once more.
+func (s *diskStage) unsettled(ctx context.Context, held, kept spans.Set) (spans.Set, error) {
+	switch {
+	case s.Policy.SkipReadBack:
+		return kept, nil
+	case s.Spec.Striped || s.intruders.seen():
+		return held, nil
+	}
+	err := s.eachEntry(func(i int32) bool {
+		return s.list.Entries[i].Kind == dataset.File && !s.is(i, same|refused|doubted) && (s.is(i, stamped) || !s.is(i, dirty))
+	}, func(i int32) error {
+		s.review(i)
+		return ctx.Err()
+	})
+	var inDoubt, changed spans.Set
+	for _, run := range s.layout.Runs() {
+		span := s.layout.Blocks(run, run.Offset, run.Offset+run.Length)
+		if s.is(run.Entry, doubted) {
+			inDoubt.Add(span.Lo, span.Hi)
+		} else if s.is(run.Entry, dirty) {
+			changed.Add(span.Lo, span.Hi)
 		}
-		return taken
 	}
-	readers, ctx := errgroup.WithContext(ctx)
-	for range min(openFiles, int64(runtime.GOMAXPROCS(0)), (blocks.Count()+stretch-1)/stretch) {
-		readers.Go(func() error {
-			buf := make([]byte, min(blockSize, size))
-			for taken := next(); len(taken) > 0; taken = next() {
-				for block := range taken.All() {
-					intact, err := s.settleBlock(block, buf[:max(0, min(blockSize, size-block*blockSize))], kept.Has(block))
-					if err := errors.Join(err, ctx.Err()); err != nil {
-						return err
-					}
-					if !intact {
-						mu.Lock()
-						damaged.Add(block, block+1)
-						mu.Unlock()
-					}
-				}
-			}
-			return nil
-		})
-	}
-	err = readers.Wait()
-	return damaged, err
+	return held.Intersect(inDoubt).Union(kept.Intersect(changed)), err
 }
 
-func (s *diskStage) settleBlock(block int64, buf []byte, old bool) (intact bool, err error) {
-	wanted := false
-	for piece := range s.layout.Pieces(block, len(buf)) {
-		wanted = wanted || !s.is(piece.Entry, refused)
+func (s *diskStage) readBack(ctx context.Context, blocks, kept spans.Set, size int64) (damaged spans.Set, err error) {
+	var mu sync.Mutex
+	depth := iodepth.New(ctx)
+	for _, old := range []bool{false, true} {
+		some := blocks.Minus(kept)
+		if old {
+			some = blocks.Intersect(kept)
+		}
+		err := s.layout.EachRequest(some, size, depth, func(first int64, bufs [][]byte) error {
+			bad, err := s.settleBlocks(first, bufs, old, depth)
+			mu.Lock()
+			defer mu.Unlock()
+			for _, span := range bad {
+				damaged.Add(span.Lo, span.Hi)
+			}
+			return errors.Join(err, ctx.Err())
+		})
+		if err != nil {
+			return nil, err
+		}
 	}
-	if !wanted {
-		return true, nil
+	return damaged, nil
+}
+
+func (s *diskStage) settleBlocks(first int64, bufs [][]byte, old bool, depth *iodepth.Depth) (damaged spans.Set, err error) {
+	intact := make([]bool, len(bufs))
+	read := s.read(first, bufs, old, true, depth) == nil
+	for i, buf := range bufs {
+		block, wanted := first+int64(i), false
+		for piece := range s.layout.Pieces(block, len(buf)) {
+			wanted = wanted || !s.is(piece.Entry, refused)
+		}
+		if wanted && (read || s.read(block, bufs[i:i+1], old, true, depth) == nil) {
+			if intact[i], err = s.intact(block, buf); err != nil {
+				return nil, err
+			}
+		}
+		if wanted && !intact[i] {
+			damaged.Add(block, block+1)
+		}
 	}
-	if s.read(block, buf, old, true) == nil {
-		intact, err = s.intact(block, buf)
+	for lo, hi := range stretches(intact) {
+		if old && intact[lo] && err == nil {
+			err = s.write(first+int64(lo), bufs[lo:hi], dirty, depth)
+		}
 	}
-	if intact && old {
-		err = s.write(block, buf, dirty)
-	}
-	return intact, err
+	return damaged, err
 }

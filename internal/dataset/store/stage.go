@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"os"
 	"path"
 	"sync"
 	"sync/atomic"
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/handles"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/ledger"
 	"github.com/treecast/treecast/internal/dataset/volume"
 	"github.com/treecast/treecast/internal/text/safetext"
@@ -32,6 +32,9 @@ const (
 	refused                     // the file system will not take it
 	isSource                    // the final name is what the source reads
 	keepsMode                   // a folder whose mode and owner are not the dataset's to set
+	stamped                     // its staged version is noted
+	doubted                     // it must be read back
+	touched                     // a folder whose names have changed
 	mountKnown
 	onOtherMount
 )
@@ -45,8 +48,10 @@ type diskStage struct {
 	states   []atomic.Uint32
 	stamps   map[int32]dataset.Stamp // of old files that may stay in place
 	endless  bool
+	// depth is for all but the blocks, from the survey to the commit.
+	depth *iodepth.Depth
 	// unlocked holds the modes of the folders that have been made writable.
-	unlocked map[int32]fs.FileMode
+	unlocked map[int32]fs.FileMode // under mu
 
 	traits volume.Traits // of the anchor's file system
 	mount  mount
@@ -65,12 +70,15 @@ type diskStage struct {
 	anchor  int32
 	staging *staging // nil while nothing needs it
 	staged  *tree
-	writing *handles.Cache[*os.File]
-	births  [16]sync.Mutex // so that two trees do not both create a file
-	checks  *ledger.Ledger // a CRC for each held block
-	// stopSyncing, if set, ends syncBehind.
-	stopSyncing func()
-	syncFailure atomic.Pointer[error]
+	writing *handles.Cache[*stagedFile]
+	// versions are the staged files' stamps, as this node left them.
+	versions  []atomic.Uint32
+	intruders intruders
+	writeback writeback
+	checks    *ledger.Ledger // a CRC for each held block
+	// These end syncBehind and createAhead.
+	stopSyncing, stopCreating func()
+	syncFailure               atomic.Pointer[error]
 
 	mu        sync.Mutex
 	inStaging spans.Set // blocks worth looking for there
@@ -107,6 +115,7 @@ func (s *diskStage) shownPath(entry int32) string {
 func (d *Disk) Survey(ctx context.Context, m *dataset.Manifest, header wire.Header) (Stage, Needs, error) {
 	s := &diskStage{Disk: d, list: m, states: make([]atomic.Uint32, len(m.Entries)),
 		stamps: map[int32]dataset.Stamp{}, unlocked: map[int32]fs.FileMode{}, checks: ledger.New(4), endless: header.Stream,
+		versions: make([]atomic.Uint32, len(m.Entries)), depth: iodepth.New(ctx), stopSyncing: func() {}, stopCreating: func() {},
 		roots: map[string]bool{}, homes: map[uint32][]fs.FileInfo{}}
 	needs, err := s.begin(ctx, header)
 	if err != nil {
@@ -176,19 +185,19 @@ func (s *diskStage) Close(why error) {
 		s.final = nil
 	}
 	s.checks.Close()
+	s.intruders.close()
 }
 
 func (s *diskStage) closeStaging(remove bool) {
-	if s.stopSyncing != nil {
-		s.stopSyncing()
-	}
+	s.stopSyncing()
+	s.stopCreating()
 	if s.staged != nil {
 		_ = s.writing.Clear()
 		s.staged.close()
 		s.staged = nil
 	}
 	if s.staging != nil {
-		s.staging.close(remove || s.syncFailure.Load() != nil && !s.Spec.Striped)
+		s.staging.close(remove || s.syncFailure.Load() != nil && !s.Spec.Striped, s.depth)
 		s.staging = nil
 	}
 }

@@ -7,10 +7,13 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -127,7 +130,7 @@ func (s *staging) touch() error {
 	return err
 }
 
-func (s *staging) close(remove bool) {
+func (s *staging) close(remove bool, depth *iodepth.Depth) {
 	if !remove && !s.private {
 		_ = s.touch()
 		s.release()
@@ -136,15 +139,29 @@ func (s *staging) close(remove bool) {
 	// The lock goes last: until then nobody else may start using the folder.
 	if inside, err := s.in.OpenRoot(s.path); err == nil {
 		names, _ := (&folder{Root: inside}).names()
-		for _, name := range names {
-			if name != lockName && name != s.owner {
-				_ = inside.RemoveAll(name)
-			}
-		}
+		removeAll(inside, slices.DeleteFunc(names, func(name string) bool { return name == lockName || name == s.owner }), depth)
 		_ = inside.Remove(lockName)
 		_ = inside.Close()
 	}
 	s.release() // NFS keeps a deleted file under another name while it is open
 	s.forget()
 	_ = s.in.Remove(s.path)
+}
+
+// removeAll is os.Root's RemoveAll for several names, side by side.
+func removeAll(in *os.Root, names []string, depth *iodepth.Depth) {
+	_ = depth.Each(len(names), func(i int) error {
+		if in.Remove(names[i]) == nil {
+			return nil
+		}
+		if below, err := in.OpenRoot(dataset.AsFolder(names[i])); err == nil {
+			inside, _ := (&folder{Root: below}).names()
+			if info, err := in.Lstat(names[i]); err == nil && info.IsDir() { // and not a link to one
+				removeAll(below, inside, depth)
+			}
+			_ = below.Close()
+		}
+		_ = in.RemoveAll(names[i])
+		return nil
+	})
 }

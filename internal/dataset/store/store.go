@@ -7,6 +7,7 @@ import (
 	"context"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
@@ -32,15 +33,19 @@ type Needs struct {
 }
 
 // Stage holds the blocks of one transfer. The block methods may be called from
-// several goroutines, and keep none of the caller's buffers.
+// several goroutines, and keep none of the caller's buffers. Each deals with the
+// blocks from first on, as one request of depth that may make more.
 type Stage interface {
-	WriteBlock(block int64, data []byte) error
-	// ReadBlock fills buf with a block that was written or recalled. Unless the
-	// stage vouches that it has not changed, only its hash can tell.
-	ReadBlock(block int64, buf []byte) (vouched bool, err error)
-	// RecallBlock looks for the block in what was here before the transfer,
-	// with buf as scratch. It returns its length, or zero if nothing matches.
-	RecallBlock(block int64, buf []byte, matches func([]byte) bool) (int, error)
+	// Contiguous returns how many blocks, from that one on, are best moved together.
+	Contiguous(block int64) int64
+	WriteBlocks(first int64, blocks [][]byte, depth *iodepth.Depth) error
+	// ReadBlocks fills bufs with blocks that were written or recalled.
+	ReadBlocks(first int64, bufs [][]byte, depth *iodepth.Depth) error
+	// Vouches reports whether what was read is surely unchanged. If not, only its hash can tell.
+	Vouches(block int64, data []byte) bool
+	// RecallBlocks looks for blocks in what was here before the transfer, with bufs
+	// as scratch. It cuts each to its block's length, or to zero if nothing matches.
+	RecallBlocks(first int64, bufs [][]byte, depth *iodepth.Depth, matches func(block int64, data []byte) bool) error
 	// Horizon returns the first block that the stage is not ready for.
 	Horizon() int64
 

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
@@ -48,11 +49,12 @@ func TestReleasedStagingStillResumes(t *testing.T) {
 		t.Fatalf("%+v, %v", needs, err)
 	}
 	for n := range int64(2) {
-		if length, err := stage.RecallBlock(n, make([]byte, blockSize), func(data []byte) bool { return bytes.Equal(data, block(n)) }); length != blockSize {
+		bufs := [][]byte{make([]byte, blockSize)}
+		if err := stage.RecallBlocks(n, bufs, iodepth.New(t.Context()), func(n int64, data []byte) bool { return bytes.Equal(data, block(n)) }); len(bufs[0]) != blockSize {
 			t.Fatalf("block %d was not found: %v", n, err)
 		}
 	}
-	err = stage.WriteBlock(2, block(2))
+	err = stage.WriteBlocks(2, [][]byte{block(2)}, iodepth.New(t.Context()))
 	damaged, settleErr := stage.Settle(t.Context(), 3*blockSize)
 	_, commitErr := stage.Commit(&wire.Seal{})
 	got, readErr := os.ReadFile(filepath.Join(root, "f"))
@@ -115,7 +117,7 @@ func TestDamageInStagingIsFoundInEveryStretch(t *testing.T) {
 	root := t.TempDir()
 	stage, _, err := survey(t, &Disk{}, root, blocks*blockSize)
 	for n := int64(0); n < blocks && err == nil; n++ {
-		err = stage.WriteBlock(n, block(n))
+		err = stage.WriteBlocks(n, [][]byte{block(n)}, iodepth.New(t.Context()))
 	}
 	staged, _ := filepath.Glob(filepath.Join(root, dataset.StagingPrefix+"*", dataName, "f"))
 	if err != nil || len(staged) != 1 {
@@ -137,8 +139,9 @@ func TestDamageInStagingIsFoundInEveryStretch(t *testing.T) {
 		t.Errorf("found %v, want %v: %v", damaged, want, err)
 	}
 	for n := range int64(2) {
-		if vouched, err := stage.ReadBlock(n, make([]byte, blockSize)); err != nil || vouched == want.Has(n) {
-			t.Errorf("block %d: vouched for: %v, %v", n, vouched, err)
+		buf := make([]byte, blockSize)
+		if err := stage.ReadBlocks(n, [][]byte{buf}, iodepth.New(t.Context())); err != nil || stage.Vouches(n, buf) == want.Has(n) {
+			t.Errorf("block %d: vouched for: %v, %v", n, stage.Vouches(n, buf), err)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"os"
+	"sync"
 
 	"lukechampine.com/blake3"
 
@@ -19,6 +20,7 @@ type surveyor struct {
 	claimed  map[dataset.Stamp]bool // old files with several names
 	uid      int
 	guard    *guard
+	adopting sync.Mutex // for resumed
 }
 
 // survey finds out which blocks are needed, and prepares staging for them.
@@ -67,8 +69,12 @@ func (s *diskStage) survey(ctx context.Context) (needs Needs, err error) {
 	}
 	needs.Blocks, needs.Sums = v.classify()
 	if needs.Forecast.Written >= manyFiles && s.traits.Syncfs {
-		s.stopSyncing = s.syncBehind()
+		s.stopSyncing = inBackground(ctx, s.syncBehind)
 	}
+	if s.staging != nil && !s.traits.Local && !s.Spec.Striped {
+		s.stopCreating = inBackground(ctx, s.createAhead)
+	}
+	s.writeback.expect(s.layout.Size, s.endless)
 	return needs, nil
 }
 

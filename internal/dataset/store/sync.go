@@ -4,10 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
-	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/treecast/treecast/internal/transport/wake"
 )
@@ -16,7 +13,7 @@ import (
 // and still shows the bytes, so nothing may be resumed from that staging.
 func (s *diskStage) noteSync(err error) error {
 	if err != nil {
-		s.syncFailure.Store(&err)
+		s.syncFailure.Store(new(err))
 	}
 	return err
 }
@@ -27,43 +24,20 @@ const manyFiles = 1000
 // syncBehind has the disk write out many small files while more arrive, so that
 // the commit's sync is short. It rests most of the time, for the sake of others
 // on the file system, and only the commit's sync is relied on.
-func (s *diskStage) syncBehind() (stop func()) {
+func (s *diskStage) syncBehind(ctx context.Context) {
 	// An error is reported once on each descriptor, so this must not use the commit's.
 	dir, err := s.staged.top.Open(".")
 	if err != nil {
-		return func() {}
+		return
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	var syncing sync.WaitGroup
-	syncing.Go(func() {
-		defer dir.Close()
-		for rest, synced := time.Second, s.steps.Load(); wake.After(ctx, rest); {
-			if steps := s.steps.Load(); steps != synced {
-				began := time.Now()
-				_ = s.noteSync(syncVolume(dir))
-				rest, synced = max(time.Second, 4*time.Since(began)), steps
-			}
-		}
-	})
-	return func() {
-		cancel()
-		syncing.Wait()
-	}
-}
-
-// syncWorkers is how many files are synced at once, where each sync is a round trip.
-const syncWorkers = 16
-
-// eachEntry does something slow for the entries that want it, several at a time.
-func (s *diskStage) eachEntry(wants func(int32) bool, do func(int32) error) error {
-	group, ctx := errgroup.WithContext(context.Background())
-	group.SetLimit(syncWorkers)
-	for i := int32(0); int(i) < len(s.list.Entries) && ctx.Err() == nil; i++ {
-		if wants(i) {
-			group.Go(func() error { return do(i) })
+	defer dir.Close()
+	for rest, synced := time.Second, s.steps.Load(); wake.After(ctx, rest); {
+		if steps := s.steps.Load(); steps != synced {
+			began := time.Now()
+			_ = s.noteSync(syncVolume(dir))
+			rest, synced = max(time.Second, 4*time.Since(began)), steps
 		}
 	}
-	return group.Wait()
 }
 
 // syncShare makes a striped writer's own writes durable.

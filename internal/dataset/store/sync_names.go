@@ -11,15 +11,21 @@ import (
 )
 
 // syncNames makes the renames durable, with the folders made on the way to them.
-func (s *diskStage) syncNames(touched map[int32]bool, everything bool) error {
-	if len(touched) == 0 && !everything {
+func (s *diskStage) syncNames(everything bool) error {
+	isTouched, count := func(i int32) bool { return s.is(i, touched) }, 0
+	for i := range int32(len(s.list.Entries)) {
+		if isTouched(i) {
+			count++
+		}
+	}
+	if count == 0 && !everything {
 		return nil
 	}
 	if !s.traits.Syncfs {
 		// New folders, and attributes that were set in place, need a sync each too.
 		changed := func(i int32) bool {
 			kind := s.list.Entries[i].Kind
-			return !touched[i] && !s.is(i, refused) && (kind == dataset.Folder && s.is(i, dirty) || kind == dataset.File && s.is(i, retouch) && !s.is(i, dirty))
+			return !isTouched(i) && !s.is(i, refused) && (kind == dataset.Folder && s.is(i, dirty) || kind == dataset.File && s.is(i, retouch) && !s.is(i, dirty))
 		}
 		err := s.eachEntry(changed, func(i int32) error {
 			if err := syncFolder(s.final.top.Root, s.list.Path(i)); !errors.Is(err, fs.ErrPermission) {
@@ -30,7 +36,7 @@ func (s *diskStage) syncNames(touched map[int32]bool, everything bool) error {
 		if err != nil {
 			return err
 		}
-	} else if everything || len(touched) > fewSyncs || s.madeFolders() {
+	} else if everything || count > fewSyncs || s.madeFolders() {
 		return s.final.inside(s.anchor, func(in *folder) error {
 			dir, err := in.descriptor()
 			if err != nil {
@@ -39,7 +45,7 @@ func (s *diskStage) syncNames(touched map[int32]bool, everything bool) error {
 			return syncVolume(dir)
 		})
 	}
-	if err := s.eachEntry(func(i int32) bool { return touched[i] }, func(i int32) error { return syncFolder(s.final.top.Root, s.list.Path(i)) }); err != nil {
+	if err := s.eachEntry(isTouched, func(i int32) error { return syncFolder(s.final.top.Root, s.list.Path(i)) }); err != nil {
 		return err
 	}
 	root, err := os.OpenRoot(s.Place.Root)

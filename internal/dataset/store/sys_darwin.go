@@ -8,9 +8,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func worthAllocating(*unix.Statfs_t) bool { return false }
-func allocate(*os.File, int64) error      { return nil }
-func writeBehind(*os.File, int64, int64)  {}
+func allocate(*os.File, int64) error { return nil }
+
+type intruders struct{}
+
+func (*intruders) watch(*os.File) error { return errors.ErrUnsupported }
+func (*intruders) seen() bool           { return false }
+func (*intruders) close()               {}
 
 // syncVolume hands everything to the drive, then has the drive flush its cache.
 func syncVolume(file *os.File) error {

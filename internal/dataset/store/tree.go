@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	openFolders = 16
+	openFolders = 32
 	openFiles   = 4
 )
 
@@ -124,15 +124,14 @@ func (t *tree) openFile(entry int32, flags int, mode fs.FileMode) (file *os.File
 	return file, err
 }
 
-func (t *tree) readAt(entry int32, buf []byte, offset int64) error {
+func (t *tree) read(extent dataset.Extent) error {
 	t.steps.Add(1)
-	file, err := t.reading.Get(entry)
+	file, err := t.reading.Get(extent.Entry)
 	if err != nil {
 		return err
 	}
 	defer file.Release()
-	_, err = file.Value.ReadAt(buf, offset)
-	return err
+	return extent.Read(file.Value)
 }
 
 // forget drops the cached handles, so that what follows sees what the names hold now.

@@ -16,6 +16,8 @@ func (s *diskStage) unlock(entry int32) {
 	}
 	_ = s.final.at(entry, func(in *folder, name string) error {
 		if mode, changed := makeWritable(in, name); changed {
+			s.mu.Lock()
+			defer s.mu.Unlock()
 			s.unlocked[entry] = mode
 		}
 		return nil

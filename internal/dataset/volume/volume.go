@@ -10,6 +10,8 @@ type Traits struct {
 	UniqueInodes bool
 	// Syncfs means that one syncfs makes all its files durable.
 	Syncfs bool
+	// InMemory means that there is no disk behind the page cache.
+	InMemory bool
 	// Synthetic means that files are made up as they are read, whatever their size says.
 	Synthetic bool
 }

@@ -21,8 +21,10 @@ func Of(file *os.File) Traits {
 		return Traits{}
 	}
 	switch uint32(stat.Type) {
-	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC, unix.TMPFS_MAGIC:
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC:
 		return Traits{Local: true, UniqueInodes: true, Syncfs: true}
+	case unix.TMPFS_MAGIC:
+		return Traits{Local: true, UniqueInodes: true, Syncfs: true, InMemory: true}
 	case zfsMagic:
 		return Traits{Local: true, UniqueInodes: true}
 	case lustreMagic, gpfsMagic, unix.CEPH_SUPER_MAGIC:

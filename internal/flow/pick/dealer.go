@@ -60,6 +60,9 @@ type Taker struct {
 	lastAt, interval time.Duration
 }
 
+// Undealt returns the blocks that the taker needs and none has. The caller must not keep them.
+func (t *Taker) Undealt() spans.Set { return t.undealt }
+
 // Report takes a taker's word of which blocks it needs, and which it has from
 // elsewhere or has passed on. The first report adds it to the takers.
 // Report says whether Undealt or Reserve may have changed by that.

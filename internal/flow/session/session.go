@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/flow"
@@ -111,7 +112,7 @@ func CheckOpen(open *wire.Open) error {
 // New returns a session that ends with ctx at the latest. The caller must Run it.
 func New(ctx context.Context, open wire.Open, role Role) *Session {
 	s := &Session{open: open, role: role, token: wire.NewToken(), flowing: make(chan struct{}), changed: make(chan struct{})}
-	s.ctx, s.cancel = context.WithCancelCause(ctx)
+	s.ctx, s.cancel = context.WithCancelCause(iodepth.WithLimit(ctx, role.Host.Storage))
 	s.report.phase = wire.Opened
 	if role.Target == nil {
 		s.open.Target = nil
