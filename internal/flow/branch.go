@@ -20,9 +20,10 @@ type branch struct {
 	flow *Flow
 	tree int
 
-	room   wake.Signal // a buffer may be had
-	toPick wake.Signal // what is wanted or offered has changed
-	hashed wake.Signal // unhashed has run empty
+	room     wake.Signal // a buffer may be had
+	toPick   wake.Signal // what is wanted or offered has changed
+	caughtUp wake.Signal // the children no longer lag
+	hashed   wake.Signal // unhashed has run empty
 
 	mu sync.Mutex
 	// This node's own needs. A lacking block is in fetch, in recall (its hash
@@ -36,6 +37,7 @@ type branch struct {
 	// unpassed was dealt to this node, and has gone to no child yet.
 	unpassed   spans.Set
 	forgers    []wire.ID
+	yielding   bool
 	unreported int // bytes stored
 
 	window   map[int64]*buffer
@@ -74,9 +76,11 @@ type child struct {
 
 func newBranch(f *Flow, tree int) *branch {
 	return &branch{flow: f, tree: tree, room: wake.NewSignal(),
-		toPick: wake.NewSignal(), hashed: wake.NewSignal(), picker: pick.Picker{BlockSize: f.Header.BlockSize, Self: int32(f.Open.Self)},
+		toPick: wake.NewSignal(), caughtUp: wake.NewSignal(), hashed: wake.NewSignal(), picker: pick.Picker{BlockSize: f.Header.BlockSize, Self: int32(f.Open.Self)},
 		window: map[int64]*buffer{}, sums: map[int64]wire.Hash{}}
 }
+
+func (f *Flow) branchOf(block int64) *branch { return f.branches[block%int64(len(f.branches))] }
 
 // position returns this tree's position of the first block at or after the given one.
 func (b *branch) position(block int64) int64 {

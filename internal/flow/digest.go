@@ -87,3 +87,10 @@ func (b *branch) hash(position int64) (wire.Hash, bool) {
 	kept, ok := b.noted(position)
 	return kept.hash, ok
 }
+
+// Matches reports whether data has the hash that this node has for the block, if it has one.
+func (f *Flow) Matches(block int64, data []byte) (matches, known bool) {
+	b := f.branchOf(block)
+	hash, known := b.hash(b.position(block))
+	return known && f.timedHash(data) == hash, known
+}

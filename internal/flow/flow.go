@@ -90,6 +90,7 @@ type Flow struct {
 	began    time.Time
 	uplink   uplink
 	pace     pace
+	cpu      cpuMeter
 
 	// Storage serves all trees together, since neighbouring blocks belong to different ones.
 	reads, writes, recalls    *iodepth.Depth
@@ -259,7 +260,7 @@ func (f *Flow) Moved() int64 { return f.received.Load() + f.forwarded.Load() }
 // Traffic returns the flow's measurements.
 func (f *Flow) Traffic() wire.Traffic {
 	t := wire.Traffic{Elapsed: time.Since(f.began), Received: f.received.Load(), Forwarded: f.forwarded.Load(), Shared: f.shared.Load(),
-		Disk: f.disk.read(), Computing: f.computing.read()}
+		Disk: f.disk.read(), Computing: f.computing.read(), CPU: f.cpu.percent()}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	t.Plan = f.plan

@@ -4,7 +4,6 @@ import (
 	"errors"
 
 	"github.com/treecast/treecast/internal/dataset/pack"
-	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -13,7 +12,7 @@ var errAltered = errors.New("the stored block no longer matches its hash")
 // load reads held blocks into the window: the manifest's, the source's or staging's.
 // One that can no longer be read is asked of a supplier, like any that is not held.
 func (f *Flow) load(r *request) (bytes int, _ error) {
-	first, stage := r.first(), f.currentStage()
+	first := r.first()
 	var err error
 	switch {
 	case first < 0:
@@ -21,7 +20,7 @@ func (f *Flow) load(r *request) (bytes int, _ error) {
 	case f.Source != nil:
 		err = f.readSource(r)
 	default:
-		err = f.readStaging(r, stage)
+		err = f.readStaging(r)
 	}
 	for _, buf := range r.bufs {
 		failed := err
@@ -30,7 +29,7 @@ func (f *Flow) load(r *request) (bytes int, _ error) {
 		case f.Source != nil:
 			failed = b.noteSourceBlock(buf)
 		case first >= 0:
-			failed = b.checkStoredBlock(buf, stage)
+			failed = f.checkStoredBlock(buf)
 		}
 		if failed == nil && first >= 0 && f.Open.Tuning.Compress && !r.hashOnly {
 			f.compress(buf)
@@ -102,7 +101,7 @@ func (b *branch) noteSourceBlock(buf *buffer) error {
 	return err
 }
 
-func (f *Flow) readStaging(r *request, stage store.Stage) error {
+func (f *Flow) readStaging(r *request) error {
 	size := int64(f.Header.BlockSize)
 	for _, buf := range r.bufs {
 		b := buf.branch
@@ -120,17 +119,15 @@ func (f *Flow) readStaging(r *request, stage store.Stage) error {
 		}
 	}
 	data, _ := r.blocks()
-	return stage.ReadBlocks(r.first(), data, f.reads)
+	return f.currentStage().ReadBlocks(r.first(), data, f.reads)
 }
 
-func (b *branch) checkStoredBlock(buf *buffer, stage store.Stage) error {
-	f := b.flow
+func (f *Flow) checkStoredBlock(buf *buffer) error {
 	switch {
 	case buf.hash == wire.Hash{}:
 		// Its files only looked like the source's. The digest of whoever receives it will tell.
 		buf.hash = f.timedHash(buf.data)
 		f.shared.Store(true)
-	case stage.Vouches(b.block(buf.position), buf.data): // the child hashes it in any case
 	case f.timedHash(buf.data) != buf.hash:
 		return errAltered
 	}

@@ -63,6 +63,9 @@ func (s *sender) take(blocks spans.Set) (buf *buffer, unread int64) {
 	if c.supply == wire.Dealer && b.dealer.Send(&c.taker, position, s.flow.now()) {
 		b.announce()
 	}
+	if b.yielding && !b.childrenLag() {
+		b.caughtUp.Fire()
+	}
 	if b.ahead.Has(position) {
 		b.ahead.Remove(position, position+1)
 		b.readAheadFor(c)

@@ -20,17 +20,20 @@ const (
 	minGap, maxGap, firstGap = 2 * time.Millisecond, 80 * time.Millisecond, 10 * time.Millisecond
 	// A process that wakes late waits lateFactor times as long, up to busyGap.
 	lateFactor, busyGap = 12, 500 * time.Millisecond
+	// mostUntold bounds that wait in bytes, or blocks would leave the window before a child asks.
+	mostUntold = 2 << 20
 	// packetHeaders is what TLS, TCP, IP and Ethernet add to a message.
 	packetHeaders = 88
 )
 
 // pace spaces news and requests, so that they stay a small part of the traffic.
 type pace struct {
-	mu    sync.Mutex
-	edges int // that carry them
-	meter meter
-	gap   time.Duration
-	late  time.Duration // by how much this process typically oversleeps
+	mu      sync.Mutex
+	edges   int // that carry them
+	meter   meter
+	gap     time.Duration
+	longest time.Duration
+	late    time.Duration // by how much this process typically oversleeps
 	// ending says that few blocks are left, when every wait delays the finish.
 	ending atomic.Bool
 }
@@ -45,6 +48,7 @@ func (f *Flow) messageGap() time.Duration {
 		p.meter = meter{at: f.now()}
 	} else if rate, fresh := p.meter.read(moved, f.now()); fresh {
 		seconds := float64(p.edges*max(messageEvery, f.Header.BlockSize)) / max(rate, 1)
+		p.longest = time.Duration(min(mostUntold/max(rate, 1), busyGap.Seconds()) * float64(time.Second))
 		p.gap = min(max(time.Duration(seconds*float64(time.Second)), minGap), maxGap)
 	}
 	gap := cmp.Or(p.gap, firstGap)
@@ -52,7 +56,7 @@ func (f *Flow) messageGap() time.Duration {
 		gap /= 3
 	}
 	// Where the processors cannot keep up, more messages would only make that worse.
-	return max(gap, min(lateFactor*p.late, busyGap).Truncate(firstGap))
+	return max(gap, min(lateFactor*p.late, cmp.Or(p.longest, busyGap)).Truncate(firstGap))
 }
 
 // awaitGap sleeps until the next multiple of the gap, so that all of a node's

@@ -2,6 +2,7 @@ package flow
 
 import (
 	"io"
+	"time"
 
 	"github.com/treecast/treecast/internal/dataset/pack"
 	"github.com/treecast/treecast/internal/transport"
@@ -14,6 +15,8 @@ const maxDamagedInARow = 16
 // stream reads one connection's frames.
 func (r *receiver) stream(conn *transport.Conn, _ int) error {
 	frames := &wire.FrameReader{From: conn, BlockSize: r.flow.Header.BlockSize}
+	timer := time.NewTimer(longestYield)
+	defer timer.Stop()
 	for {
 		frame, err := frames.Next()
 		if err != nil {
@@ -29,6 +32,7 @@ func (r *receiver) stream(conn *transport.Conn, _ int) error {
 				return err
 			}
 		case wire.Block, wire.Packed:
+			r.yield(timer)
 			if err := r.takeBlock(conn, frame); err != nil {
 				return err
 			}

@@ -34,7 +34,7 @@ func (f *Flow) extend(r *request, most int64, claim func(b *branch, position int
 		storage = f.currentStage()
 	}
 	for block, end := first+1, first+min(most, storage.Contiguous(first)); block < end; block++ {
-		b := f.branches[block%int64(len(f.branches))]
+		b := f.branchOf(block)
 		b.mu.Lock()
 		buf := claim(b, b.position(block))
 		b.mu.Unlock()

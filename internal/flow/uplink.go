@@ -67,3 +67,10 @@ func (f *Flow) awaitTurn(ctx context.Context, bytes int) error {
 	f.uploadRate() // which lifts the limit once the node has stopped receiving
 	return f.uplink.limiter.WaitN(ctx, bytes)
 }
+
+func (f *Flow) receiveRate() float64 {
+	f.uploadRate()
+	f.uplink.mu.Lock()
+	defer f.uplink.mu.Unlock()
+	return f.uplink.downRate
+}

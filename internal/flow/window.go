@@ -13,7 +13,8 @@ func (b *branch) wanted(position int64) (wanted, pinned bool) {
 		wanted = wanted || c.blocks.Has(position)
 	}
 	wanted = wanted || b.dealer.Awaits(position)
-	return wanted, wanted && !b.held.Has(position)
+	// What no other node has will soon be asked for.
+	return wanted || b.listeners > 0 && b.unpassed.Has(position), wanted && !b.held.Has(position)
 }
 
 // takeBuffer returns a buffer with one user, or nil if the window is full.

@@ -21,13 +21,7 @@ func (f *Files) ReadBlocks(first int64, bufs [][]byte, depth *iodepth.Depth) err
 		bufs[i] = bufs[i][:f.layout.Length(first+int64(i))]
 	}
 	if extent, whole := f.layout.Extent(first, bufs); whole {
-		shares := [1]share{f.read(extent, depth)}
-		for i, buf := range bufs {
-			shares[0].hi = len(buf)
-			if err := f.noteRead(first+int64(i), buf, shares[:]); err != nil {
-				return err
-			}
-		}
+		f.noteWholeBlocks(first, int64(len(bufs)), f.read(extent, depth))
 		return nil
 	}
 	for i := range bufs {

@@ -12,7 +12,8 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-// reads remembers enough of what was read to compare a second pass with it.
+// reads remembers enough of what was read to compare a second pass with it. For a
+// block that is all one piece of one file, its hash serves.
 type reads struct {
 	mu     sync.Mutex
 	blocks spans.Set
@@ -61,7 +62,18 @@ func (f *Files) blocksOf(entry int32) spans.Span {
 	return spans.Span{Lo: first.Start / size, Hi: (last.Start + last.Length + size - 1) / size}
 }
 
-// noteRead records a block's first reading, and compares any later one with it.
+func (f *Files) noteWholeBlocks(first, count int64, s share) {
+	r := &f.reads
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.fresh = r.fresh || !r.blocks.Covers(first, first+count)
+	r.blocks.Add(first, first+count)
+	for block := first; block < first+count && !s.failed && (s.changed || !s.settles.IsZero()); block++ {
+		f.noteDoubt(block, s)
+	}
+}
+
+// noteRead records a shared block's first reading, and compares any later one with it.
 func (f *Files) noteRead(block int64, data []byte, shares []share) error {
 	for i := range shares {
 		if s := &shares[i]; i == 0 || i == len(shares)-1 || s.changed || !s.settles.IsZero() {

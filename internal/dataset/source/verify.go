@@ -21,8 +21,9 @@ import (
 // file held exactly those at a moment between them.
 
 // Verify reads again what is in doubt, and spoils the files that differ. It must
-// follow the reading of the blocks that a digest covers.
-func (f *Files) Verify(ctx context.Context) error {
+// follow the reading of the blocks that a digest covers. matches compares data with
+// a block's hash, if that has been taken yet.
+func (f *Files) Verify(ctx context.Context, matches func(block int64, data []byte) (matches, known bool)) error {
 	r := &f.reads
 	r.mu.Lock()
 	needed, settled := r.fresh && len(r.doubts) > 0, r.settled
@@ -50,7 +51,20 @@ func (f *Files) Verify(ctx context.Context) error {
 	_ = f.files.Clear()
 	depth := iodepth.New(ctx)
 	err := f.layout.EachRequest(blocks, f.layout.Size, depth, func(first int64, bufs [][]byte) error {
-		return errors.Join(f.ReadBlocks(first, bufs, depth), ctx.Err())
+		err := f.ReadBlocks(first, bufs, depth)
+		for i := range bufs {
+			block := first + int64(i)
+			if extent, whole := f.layout.Extent(block, bufs[i:i+1]); whole && err == nil {
+				if same, known := matches(block, bufs[i]); !known {
+					r.mu.Lock()
+					r.fresh = true
+					r.mu.Unlock()
+				} else if !same {
+					f.spoil(extent.Entry, errChanged)
+				}
+			}
+		}
+		return errors.Join(err, ctx.Err())
 	})
 	if err != nil {
 		return err

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -44,15 +45,17 @@ func TestOnlyOneVersionOfAFilePasses(t *testing.T) {
 				t.Fatal(err)
 			}
 			defer files.Close()
+			sent := slices.Collect(slices.Chunk(make([]byte, size), blockSize))
+			matches := func(block int64, data []byte) (bool, bool) { return bytes.Equal(data, sent[block]), true }
 			for block := range int64(size / blockSize) {
-				if err = files.ReadBlocks(block, [][]byte{make([]byte, blockSize)}, iodepth.New(t.Context())); err == nil && block == 0 {
+				if err = files.ReadBlocks(block, sent[block:block+1], iodepth.New(t.Context())); err == nil && block == 0 {
 					err = test.change(path)
 				}
 				if err != nil {
 					t.Fatal(err)
 				}
 			}
-			if err := files.Verify(t.Context()); err != nil || (files.Omitted().Failures == 0) != test.passes {
+			if err := files.Verify(t.Context(), matches); err != nil || (files.Omitted().Failures == 0) != test.passes {
 				t.Errorf("%v; left out: %v", err, files.Omitted().Unsent)
 			}
 		})

@@ -65,15 +65,18 @@ func (s *diskStage) writeExtent(extent dataset.Extent, only state) error {
 	return nil
 }
 
-// check is a CRC over what this node keeps of a block. The block's hash has
-// proved the bytes; the CRC need only show, cheaply, that they are still there.
-func (s *diskStage) check(block int64, data []byte) (crc uint32) {
+// check is a CRC over what this node keeps of a block that files share. Some of those
+// may be unchanged or refused, so its hash cannot show that the rest is still there.
+func (s *diskStage) check(block int64, data []byte) (crc uint32, shared bool) {
 	for piece := range s.layout.Pieces(block, len(data)) {
+		if piece.Hi-piece.Lo == len(data) {
+			return 0, false
+		}
 		if !s.is(piece.Entry, same|refused) {
 			crc = crc32.Update(crc, crc32.IEEETable, data[piece.Lo:piece.Hi])
 		}
 	}
-	return crc
+	return crc, true
 }
 
 func (s *diskStage) holdAll(first int64, blocks [][]byte, inOld bool) error {
@@ -87,7 +90,7 @@ func (s *diskStage) holdAll(first int64, blocks [][]byte, inOld bool) error {
 
 func (s *diskStage) hold(block int64, data []byte, inOld bool) error {
 	s.steps.Add(1)
-	crc := s.check(block, data)
+	crc, shared := s.check(block, data)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.held.Add(block, block+1)
@@ -96,6 +99,9 @@ func (s *diskStage) hold(block int64, data []byte, inOld bool) error {
 	} else {
 		s.kept.Remove(block, block+1)
 		s.inStaging.Add(block, block+1)
+	}
+	if !shared {
+		return nil
 	}
 	binary.BigEndian.PutUint32(s.record[:], crc)
 	return s.checks.Put(block, s.record[:])
@@ -139,8 +145,11 @@ func (s *diskStage) readExtent(extent dataset.Extent, old, skipSame bool) error 
 }
 
 // intact reports whether data is what hold was given.
-func (s *diskStage) intact(block int64, data []byte) (bool, error) {
-	crc := s.check(block, data)
+func (s *diskStage) intact(block int64, data []byte, matches Matcher) (bool, error) {
+	crc, shared := s.check(block, data)
+	if !shared {
+		return matches(block, data), nil
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	err := s.checks.Get(block, s.record[:])
@@ -177,15 +186,4 @@ func stretches(values []bool) iter.Seq2[int, int] {
 			}
 		}
 	}
-}
-
-// Vouches implements Stage. The CRC does not cover unchanged files.
-func (s *diskStage) Vouches(block int64, data []byte) bool {
-	for piece := range s.layout.Pieces(block, len(data)) {
-		if s.is(piece.Entry, same) {
-			return false
-		}
-	}
-	intact, _ := s.intact(block, data)
-	return intact
 }

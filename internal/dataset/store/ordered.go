@@ -19,17 +19,16 @@ const orderedWindow = 32 << 20
 // fleeting is the part of a Stage that keeps nothing.
 type fleeting struct{}
 
-func (fleeting) RealPath() string                                 { return "" }
-func (fleeting) Steps() int64                                     { return 0 }
-func (fleeting) Contiguous(int64) int64                           { return wire.MaxPosition }
-func (fleeting) Vouches(int64, []byte) bool                       { return false }
-func (fleeting) ReadBlocks(int64, [][]byte, *iodepth.Depth) error { return fs.ErrNotExist }
-func (fleeting) Meet([]wire.ID) error                             { return errNotShared }
-func (fleeting) Settle(context.Context, int64) (spans.Set, error) { return nil, nil }
-func (fleeting) Commit(*wire.Seal) (wire.Outcome, error)          { return wire.Outcome{}, nil }
-func (fleeting) Close(error)                                      {}
+func (fleeting) RealPath() string                                          { return "" }
+func (fleeting) Steps() int64                                              { return 0 }
+func (fleeting) Contiguous(int64) int64                                    { return wire.MaxPosition }
+func (fleeting) ReadBlocks(int64, [][]byte, *iodepth.Depth) error          { return fs.ErrNotExist }
+func (fleeting) Meet([]wire.ID) error                                      { return errNotShared }
+func (fleeting) Settle(context.Context, int64, Matcher) (spans.Set, error) { return nil, nil }
+func (fleeting) Commit(*wire.Seal) (wire.Outcome, error)                   { return wire.Outcome{}, nil }
+func (fleeting) Close(error)                                               {}
 
-func (fleeting) RecallBlocks(_ int64, bufs [][]byte, _ *iodepth.Depth, _ func(int64, []byte) bool) error {
+func (fleeting) RecallBlocks(_ int64, bufs [][]byte, _ *iodepth.Depth, _ Matcher) error {
 	for i := range bufs {
 		bufs[i] = bufs[i][:0]
 	}

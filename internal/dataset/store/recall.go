@@ -3,7 +3,7 @@ package store
 import "github.com/treecast/treecast/internal/dataset/iodepth"
 
 // RecallBlocks implements Stage.
-func (s *diskStage) RecallBlocks(first int64, bufs [][]byte, depth *iodepth.Depth, matches func(int64, []byte) bool) error {
+func (s *diskStage) RecallBlocks(first int64, bufs [][]byte, depth *iodepth.Depth, matches Matcher) error {
 	found := make([]bool, len(bufs))
 	for i := range bufs {
 		bufs[i] = bufs[i][:s.layout.Length(first+int64(i))]

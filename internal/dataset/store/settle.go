@@ -14,7 +14,7 @@ import (
 // Settle implements Stage. It reads back the files that are in doubt (see watch.go),
 // and copies the blocks found in old files into those that have changed elsewhere.
 // A file that matched throughout is thus never copied.
-func (s *diskStage) Settle(ctx context.Context, size int64) (damaged spans.Set, err error) {
+func (s *diskStage) Settle(ctx context.Context, size int64, matches Matcher) (damaged spans.Set, err error) {
 	if s.staged == nil {
 		return nil, nil
 	}
@@ -33,7 +33,7 @@ func (s *diskStage) Settle(ctx context.Context, size int64) (damaged spans.Set, 
 	s.mu.Unlock()
 	blocks, err := s.unsettled(ctx, held, kept)
 	if err == nil {
-		damaged, err = s.readBack(ctx, blocks, kept, size)
+		damaged, err = s.readBack(ctx, blocks, kept, size, matches)
 	}
 	if err == nil && s.Spec.Striped {
 		// Another node commits, and can sync only its own writes.
@@ -68,7 +68,7 @@ func (s *diskStage) unsettled(ctx context.Context, held, kept spans.Set) (spans.
 	return held.Intersect(inDoubt).Union(kept.Intersect(changed)), err
 }
 
-func (s *diskStage) readBack(ctx context.Context, blocks, kept spans.Set, size int64) (damaged spans.Set, err error) {
+func (s *diskStage) readBack(ctx context.Context, blocks, kept spans.Set, size int64, matches Matcher) (damaged spans.Set, err error) {
 	var mu sync.Mutex
 	depth := iodepth.New(ctx)
 	for _, old := range []bool{false, true} {
@@ -77,7 +77,7 @@ func (s *diskStage) readBack(ctx context.Context, blocks, kept spans.Set, size i
 			some = blocks.Intersect(kept)
 		}
 		err := s.layout.EachRequest(some, size, depth, func(first int64, bufs [][]byte) error {
-			bad, err := s.settleBlocks(first, bufs, old, depth)
+			bad, err := s.settleBlocks(first, bufs, old, matches, depth)
 			mu.Lock()
 			defer mu.Unlock()
 			for _, span := range bad {
@@ -92,16 +92,16 @@ func (s *diskStage) readBack(ctx context.Context, blocks, kept spans.Set, size i
 	return damaged, nil
 }
 
-func (s *diskStage) settleBlocks(first int64, bufs [][]byte, old bool, depth *iodepth.Depth) (damaged spans.Set, err error) {
+func (s *diskStage) settleBlocks(first int64, bufs [][]byte, old bool, matches Matcher, depth *iodepth.Depth) (damaged spans.Set, err error) {
 	intact := make([]bool, len(bufs))
 	read := s.read(first, bufs, old, true, depth) == nil
 	for i, buf := range bufs {
 		block, wanted := first+int64(i), false
 		for piece := range s.layout.Pieces(block, len(buf)) {
-			wanted = wanted || !s.is(piece.Entry, refused)
+			wanted = wanted || !s.is(piece.Entry, same|refused)
 		}
 		if wanted && (read || s.read(block, bufs[i:i+1], old, true, depth) == nil) {
-			if intact[i], err = s.intact(block, buf); err != nil {
+			if intact[i], err = s.intact(block, buf, matches); err != nil {
 				return nil, err
 			}
 		}

@@ -75,7 +75,7 @@ type diskStage struct {
 	versions  []atomic.Uint32
 	intruders intruders
 	writeback writeback
-	checks    *ledger.Ledger // a CRC for each held block
+	checks    *ledger.Ledger // a CRC for each held block that files share
 	// These end syncBehind and createAhead.
 	stopSyncing, stopCreating func()
 	syncFailure               atomic.Pointer[error]

@@ -32,6 +32,9 @@ type Needs struct {
 	Survey wire.Hash
 }
 
+// Matcher reports whether data has the hash of that block.
+type Matcher = func(block int64, data []byte) bool
+
 // Stage holds the blocks of one transfer. The block methods may be called from
 // several goroutines, and keep none of the caller's buffers. Each deals with the
 // blocks from first on, as one request of depth that may make more.
@@ -41,11 +44,9 @@ type Stage interface {
 	WriteBlocks(first int64, blocks [][]byte, depth *iodepth.Depth) error
 	// ReadBlocks fills bufs with blocks that were written or recalled.
 	ReadBlocks(first int64, bufs [][]byte, depth *iodepth.Depth) error
-	// Vouches reports whether what was read is surely unchanged. If not, only its hash can tell.
-	Vouches(block int64, data []byte) bool
 	// RecallBlocks looks for blocks in what was here before the transfer, with bufs
 	// as scratch. It cuts each to its block's length, or to zero if nothing matches.
-	RecallBlocks(first int64, bufs [][]byte, depth *iodepth.Depth, matches func(block int64, data []byte) bool) error
+	RecallBlocks(first int64, bufs [][]byte, depth *iodepth.Depth, matches Matcher) error
 	// Horizon returns the first block that the stage is not ready for.
 	Horizon() int64
 
@@ -53,7 +54,7 @@ type Stage interface {
 	Meet(writers []wire.ID) error
 	// Settle is called with the dataset's size once every block is held. It
 	// returns the blocks that turn out damaged and must be written again.
-	Settle(ctx context.Context, size int64) (damaged spans.Set, err error)
+	Settle(ctx context.Context, size int64, matches Matcher) (damaged spans.Set, err error)
 	Commit(seal *wire.Seal) (wire.Outcome, error)
 	// Close keeps what a later transfer could resume, unless why rules that out.
 	Close(why error)

@@ -22,6 +22,8 @@ const blockSize = 4096
 // The dataset of these tests is one file of three blocks: a's, b's and c's.
 func block(n int64) []byte { return bytes.Repeat([]byte{'a' + byte(n)}, blockSize) }
 
+func isBlock(n int64, data []byte) bool { return bytes.Equal(data, block(n)) }
+
 func survey(t *testing.T, d *Disk, root string, size int64) (Stage, Needs, error) {
 	d.Place, d.Policy.Node = Place{Root: root, Within: ".", Path: "."}, "node"
 	m := &dataset.Manifest{Single: true, Entries: []dataset.Entry{{Lacks: dataset.NoAttributes}, {Name: "f", Kind: dataset.File, Size: size, Mode: 0o644}}}
@@ -50,12 +52,12 @@ func TestReleasedStagingStillResumes(t *testing.T) {
 	}
 	for n := range int64(2) {
 		bufs := [][]byte{make([]byte, blockSize)}
-		if err := stage.RecallBlocks(n, bufs, iodepth.New(t.Context()), func(n int64, data []byte) bool { return bytes.Equal(data, block(n)) }); len(bufs[0]) != blockSize {
+		if err := stage.RecallBlocks(n, bufs, iodepth.New(t.Context()), isBlock); len(bufs[0]) != blockSize {
 			t.Fatalf("block %d was not found: %v", n, err)
 		}
 	}
 	err = stage.WriteBlocks(2, [][]byte{block(2)}, iodepth.New(t.Context()))
-	damaged, settleErr := stage.Settle(t.Context(), 3*blockSize)
+	damaged, settleErr := stage.Settle(t.Context(), 3*blockSize, isBlock)
 	_, commitErr := stage.Commit(&wire.Seal{})
 	got, readErr := os.ReadFile(filepath.Join(root, "f"))
 	left, _ := os.ReadDir(root)
@@ -135,13 +137,13 @@ func TestDamageInStagingIsFoundInEveryStretch(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if damaged, err := stage.Settle(t.Context(), blocks*blockSize); err != nil || !slices.Equal(damaged, want) {
+	if damaged, err := stage.Settle(t.Context(), blocks*blockSize, isBlock); err != nil || !slices.Equal(damaged, want) {
 		t.Errorf("found %v, want %v: %v", damaged, want, err)
 	}
 	for n := range int64(2) {
 		buf := make([]byte, blockSize)
-		if err := stage.ReadBlocks(n, [][]byte{buf}, iodepth.New(t.Context())); err != nil || stage.Vouches(n, buf) == want.Has(n) {
-			t.Errorf("block %d: vouched for: %v, %v", n, stage.Vouches(n, buf), err)
+		if err := stage.ReadBlocks(n, [][]byte{buf}, iodepth.New(t.Context())); err != nil || isBlock(n, buf) == want.Has(n) {
+			t.Errorf("block %d: read as it was written: %v, %v", n, isBlock(n, buf), err)
 		}
 	}
 }

@@ -13,13 +13,13 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-// stageFile writes a file of zeros, and calls between halfway.
+// stageFile writes a file, and calls between halfway.
 func stageFile(t *testing.T, between func(s *diskStage, path string)) *diskStage {
 	const blocks = 2 * iodepth.RequestSize / blockSize
 	root := t.TempDir()
 	stage, _, err := survey(t, &Disk{}, root, blocks*blockSize)
 	for n := int64(0); n < blocks && err == nil; n++ {
-		if err = stage.WriteBlocks(n, [][]byte{make([]byte, blockSize)}, iodepth.New(t.Context())); n == blocks/2 {
+		if err = stage.WriteBlocks(n, [][]byte{block(n)}, iodepth.New(t.Context())); n == blocks/2 {
 			staged, _ := filepath.Glob(filepath.Join(root, dataset.StagingPrefix+"*", dataName, "f"))
 			between(stage.(*diskStage), staged[0])
 		}
@@ -65,7 +65,7 @@ func TestDamageWhileAFileIsStagedIsFound(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := stageFile(t, func(s *diskStage, path string) { damage(t, s, path) })
-			if damaged, err := s.Settle(t.Context(), s.layout.Size); err != nil || !slices.Equal(damaged, spans.Of(3, 4)) {
+			if damaged, err := s.Settle(t.Context(), s.layout.Size, isBlock); err != nil || !slices.Equal(damaged, spans.Of(3, 4)) {
 				t.Errorf("found %v: %v", damaged, err)
 			}
 		})

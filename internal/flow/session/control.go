@@ -152,7 +152,6 @@ func (s *Session) sendStatuses(conn *transport.Conn) {
 		}
 		if f != nil {
 			status.Traffic = f.Traffic()
-			status.Traffic.CPU = s.cpu.percent()
 		}
 		if s.role.Target != nil {
 			status.Traffic.Steps = s.role.Target.Steps()

@@ -52,7 +52,7 @@ func (s *Session) serveSource() error {
 			// zero, which fails that writer and not the transfer.
 			sum, _ := s.flow.Digest(ctx, digest.Tree, digest.Positions, size)
 			if files, ok := s.source.(*source.Files); ok {
-				if err := files.Verify(ctx); err != nil {
+				if err := files.Verify(ctx, s.flow.Matches); err != nil {
 					return err
 				}
 			}

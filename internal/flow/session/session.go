@@ -43,7 +43,6 @@ type Session struct {
 	open  wire.Open
 	role  Role
 	token wire.Token
-	cpu   cpuMeter
 
 	ctx     context.Context
 	cancel  context.CancelCauseFunc

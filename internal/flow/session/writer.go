@@ -124,7 +124,10 @@ func (w *writer) receive() (*wire.Seal, error) {
 		}
 		return nil, err
 	}
-	damaged, err := w.stage.Settle(w.ctx, size)
+	damaged, err := w.stage.Settle(w.ctx, size, func(block int64, data []byte) bool {
+		matches, _ := w.flow.Matches(block, data)
+		return matches
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-package session
+package flow
 
 import (
 	"bufio"
@@ -12,20 +12,24 @@ import (
 // ticks is the machine's processor time so far, in the kernel's units.
 type ticks struct{ busy, all int64 }
 
-// machine shares one reading among all sessions.
+// machine shares one reading among all transfers.
 var machine struct {
 	sync.Mutex
 	ticks
 	read time.Time
+	// overloaded says that hardly any time was idle between the last two readings.
+	overloaded bool
 }
 
-func currentTicks() ticks {
+func currentTicks() (_ ticks, overloaded bool) {
 	machine.Lock()
 	defer machine.Unlock()
 	if time.Since(machine.read) > 100*time.Millisecond {
+		before := machine.ticks
 		machine.ticks, machine.read = readTicks(), time.Now()
+		machine.overloaded = 100*(machine.busy-before.busy) > 80*(machine.all-before.all)
 	}
-	return machine.ticks
+	return machine.ticks, machine.overloaded
 }
 
 // readTicks returns zeros where there is no /proc.
@@ -57,7 +61,7 @@ type cpuMeter struct {
 
 // percent returns how busy the machine has been since the first call.
 func (m *cpuMeter) percent() int {
-	now := currentTicks()
+	now, _ := currentTicks()
 	m.once.Do(func() { m.start = now })
 	return int(100 * (now.busy - m.start.busy) / max(1, now.all-m.start.all))
 }
