@@ -71,7 +71,7 @@ func (s *sender) sendNews(conn *transport.Conn) error {
 }
 
 // The blocks in a socket may hold news up for unsentTime, and one write for batchDelay.
-const unsentTime, batchDelay, maxBatch = 10 * time.Millisecond, 40 * time.Millisecond, 256 << 10
+const unsentTime, batchDelay, maxBatch = 10 * time.Millisecond, 40 * time.Millisecond, 1 << 20
 
 // update returns the news that leads toward the present offer, and takes it as
 // told. If it is not the whole difference, a frame of that size had no room for more.

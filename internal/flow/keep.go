@@ -88,7 +88,7 @@ func (f *Flow) awaitBatch(ctx context.Context, timer *time.Timer) {
 	}
 }
 
-const batchTime, batchBytes = 50 * time.Millisecond, 512 << 10
+const batchTime, batchBytes = 50 * time.Millisecond, iodepth.RequestSize
 
 // batchIsDue holds when enough waits, or all that is needed, or the window is tight.
 func (b *branch) batchIsDue() bool {

@@ -17,7 +17,7 @@ const (
 	// node sends one for each messageEvery bytes, or for each block if those are larger.
 	messageEvery = 40 << 10
 	// The bounds on the time between two messages on one edge, and that time at the start.
-	minGap, maxGap, firstGap = 2 * time.Millisecond, 80 * time.Millisecond, 10 * time.Millisecond
+	minGap, maxGap, firstGap = 6 * time.Millisecond, 80 * time.Millisecond, 10 * time.Millisecond
 	// A process that wakes late waits lateFactor times as long, up to busyGap.
 	lateFactor, busyGap = 12, 500 * time.Millisecond
 	// mostUntold bounds that wait in bytes, or blocks would leave the window before a child asks.

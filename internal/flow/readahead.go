@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
@@ -39,6 +40,9 @@ func (f *Flow) takeRead(r *request) (requests int) {
 		}
 		return nil
 	})
+	if best.urgency != soonWanted { // storage is behind, by more than the window shows
+		return max(int(ahead), iodepth.Most)
+	}
 	return max(1, int(ahead)/len(r.bufs))
 }
 

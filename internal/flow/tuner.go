@@ -15,8 +15,9 @@ const (
 	guessedRate = 125e6
 	// Below nearby, one stream recovers from loss too fast for more to help.
 	nearby = 2 * time.Millisecond
-	// oneCore is about what one stream's encryption can carry, in bytes a second.
-	oneCore = 600e6
+	// oneCore is about what one stream's decrypting and hashing can carry, in bytes
+	// a second, and oneCorePacked with unpacking too.
+	oneCore, oneCorePacked = 600e6, 100e6
 )
 
 // tuner chooses how many streams an edge uses, from its own traffic.
@@ -93,7 +94,7 @@ func (t *tuner) run() error {
 		}
 		path = t.first.Stats()
 		streams := int(t.streams.Load())
-		if next := t.controller.Observe(sample(before, t.read(), path, streams)); next != streams {
+		if next := t.controller.Observe(t.sample(before, t.read(), path, streams)); next != streams {
 			t.wantStreams(next)
 			settling = 2
 		}
@@ -101,14 +102,18 @@ func (t *tuner) run() error {
 	return nil
 }
 
-func sample(before, after reading, path transport.Stats, streams int) tune.Sample {
+func (t *tuner) sample(before, after reading, path transport.Stats, streams int) tune.Sample {
 	interval := after.at.Sub(before.at)
 	rate := float64(after.bytes-before.bytes) / interval.Seconds()
 	// BBR does not slow down for loss.
 	byLoss := path.RTT >= nearby && path.Congestion != "bbr" && after.lost > 0
 	// quic-go does not tell when its window is the limit.
 	byWindow := path.RTT >= nearby && (path.QUIC || after.throttled-before.throttled > interval*time.Duration(streams)/10)
-	byCore := rate > oneCore*float64(streams) && runtime.GOMAXPROCS(0) >= 4*(streams+1)
+	perStream := oneCore
+	if t.flow.Open.Tuning.Compress {
+		perStream = oneCorePacked
+	}
+	byCore := rate > perStream*float64(streams) && runtime.GOMAXPROCS(0) >= 4*(streams+1)
 	return tune.Sample{
 		Rate:      rate,
 		Saturated: after.held-before.held > interval/2,

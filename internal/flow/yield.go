@@ -9,7 +9,7 @@ import (
 const (
 	// A node yields only above this rate, in bytes a second, and while more than
 	// yieldBacklog waits in the window for its children.
-	yieldRate, yieldBacklog = 64 << 20, 3 << 20
+	yieldRate, yieldBacklog = 64 << 20, 6 << 20
 	longestYield            = 10 * time.Millisecond
 )
 

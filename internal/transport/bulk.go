@@ -47,7 +47,7 @@ func (c *Conn) StartBulk(b Bulk) error {
 	_ = c.tcp.SetLinger(0)
 	if b.Sends {
 		setCongestion(c.tcp.TCPConn, b.congestion(c.Stats().RTT)...)
-		c.LimitUnsent(maxUnsent)
+		c.LimitUnsent(firstUnsent)
 		if b.Buffer > 0 {
 			_ = c.tcp.SetWriteBuffer(int(b.Buffer))
 		}
@@ -63,7 +63,7 @@ func (c *Conn) StartBulk(b Bulk) error {
 
 // The socket's queue is kept short, so that blocks go to whichever stream is
 // moving, a slow link shows at once, and messages do not wait behind blocks.
-const minUnsent, maxUnsent = 16 << 10, 256 << 10
+const minUnsent, firstUnsent, maxUnsent = 16 << 10, 256 << 10, 2 << 20
 
 // LimitUnsent sets about how many bytes may wait in the socket.
 func (c *Conn) LimitUnsent(bytes int) {

@@ -27,8 +27,7 @@ type content struct {
 	size      int64 // of each file that is not empty
 	files     int
 	perFolder int // 500 unless set
-	// emptyRun is the number of empty files after each full one. A file on tmpfs
-	// takes a whole page, so a million full ones would not fit three times.
+	// emptyRun is the number of empty files after each full one.
 	emptyRun int
 }
 

@@ -83,18 +83,25 @@ func million(ctx context.Context, t *trial) error {
 	const many, few = 1_000_000, 100_000
 	var whole outcome
 	var tenths []time.Duration
+	memory := map[int]float64{}
 	for _, files := range []int{few, few, many, few, few} {
-		err := t.on(ctx, flat(2, 0, tinyFiles(files)), func(b *bed) error {
+		err := t.on(ctx, flat(1, 0, content{size: 4 * kib, files: files}), func(b *bed) error {
 			o, err := b.sendWithFewDescriptors(ctx)
-			if err != nil || files == few {
-				tenths = append(tenths, o.elapsed)
+			if err != nil {
 				return err
 			}
-			whole = o
-			t.report("time", "s", whole.elapsed.Seconds(), target{})
-			client, err := whole.commands[0].Usage()
-			t.report("the client's memory", "MiB", float64(client.PeakResident)/mib, under(512))
-			return errors.Join(err, b.reportMemory("largest relay", 512, b.nodes...))
+			client, clientErr := o.commands[0].Usage()
+			relay, err := b.peakMiB(b.nodes...)
+			memory[files] = float64(client.PeakResident)/mib + relay
+			if files == few {
+				tenths = append(tenths, o.elapsed)
+			} else {
+				whole = o
+				t.report("time", "s", whole.elapsed.Seconds(), target{})
+				t.report("the client's memory", "MiB", float64(client.PeakResident)/mib, under(512))
+				t.report("the node's memory", "MiB", relay, under(512))
+			}
+			return errors.Join(clientErr, err)
 		})
 		if err != nil {
 			return err
@@ -105,6 +112,7 @@ func million(ctx context.Context, t *trial) error {
 		mean += tenth / time.Duration(len(tenths))
 	}
 	t.report("time over that of 100,000 (about ten)", "times", whole.in(mean).Value, atMost(11))
+	t.report("memory of both, over that of 100,000", "times", memory[many]/memory[few], atMost(10))
 	return nil
 }
 

@@ -17,6 +17,7 @@ import (
 
 var storageScenarios = []scenario{
 	{"slow-storage", "1 node, unshaped, from and to storage where each request takes 4 ms", part{25, slowStorage}, part{}},
+	{"same-work", "1 node, unshaped, 1 GiB, beside GridFTP that encrypts and checks too", part{20, sameWork}, part{}},
 	{"big-file", "1 node with 256 MiB of memory, unshaped, 2 GiB to disk", part{25, bigFile}, part{}},
 }
 

@@ -101,3 +101,15 @@ func unshapedPeers(ctx context.Context, t *trial) error {
 	}
 	return nil
 }
+
+func sameWork(ctx context.Context, t *trial) error {
+	c := flat(1, 0, oneFile(gib))
+	rival, err := t.race(ctx, c, gridFTPSecure, rules{})
+	if err != nil {
+		return err
+	}
+	o, err := t.race(ctx, c, treecast(), rules{})
+	t.report("time", "s", o.elapsed.Seconds(), target{})
+	t.report("time, over that of GridFTP with -dcpriv -verify-checksum", "times", o.in(rival.elapsed).Value, under(1))
+	return err
+}

@@ -18,7 +18,7 @@ const (
 	// RequestSize is the most that one read or write should carry.
 	RequestSize = 1 << 20
 	// worthSharing is the least backlog for which another goroutine is started.
-	worthSharing = 500 * time.Microsecond
+	worthSharing = 3 * time.Millisecond
 )
 
 // Depth runs the requests of one stage of a transfer. A request may make further
