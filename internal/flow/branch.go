@@ -42,8 +42,11 @@ type branch struct {
 
 	window   map[int64]*buffer
 	inWindow spans.Set
-	buffers  int // in the window, or being filled
-	waiting  int // for a buffer
+	// lingering is a ring of the positions that are kept though nobody wants them yet.
+	lingering     []int64
+	nextLingering int
+	buffers       int // in the window, or being filled
+	waiting       int // for a buffer
 	// reading is on its way into the window; ahead has come, and gone to no child yet.
 	reading, ahead spans.Set
 	unhashed       spans.Set // what a source is to read for its hashes

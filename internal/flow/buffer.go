@@ -16,7 +16,9 @@ type buffer struct {
 	data     []byte
 	packed   []byte // empty unless the block travels compressed
 
-	users int // under the branch's lock
+	// Under the branch's lock.
+	users   int
+	lingers bool
 }
 
 // payload returns the frame that carries the block, and its bytes.

@@ -1,5 +1,7 @@
 package flow
 
+import "slices"
+
 // wanted reports whether anyone has yet to take the block, and pinned whether
 // they could not get it again if it left the window, or are just about to take it.
 func (b *branch) wanted(position int64) (wanted, pinned bool) {
@@ -13,8 +15,7 @@ func (b *branch) wanted(position int64) (wanted, pinned bool) {
 		wanted = wanted || c.blocks.Has(position)
 	}
 	wanted = wanted || b.dealer.Awaits(position)
-	// What no other node has will soon be asked for.
-	return wanted || b.listeners > 0 && b.unpassed.Has(position), wanted && !b.held.Has(position)
+	return wanted, wanted && !b.held.Has(position)
 }
 
 // takeBuffer returns a buffer with one user, or nil if the window is full.
@@ -28,7 +29,7 @@ func (b *branch) takeBuffer() (buf *buffer) {
 			return nil
 		}
 	}
-	buf.branch, buf.users, buf.position = b, 1, -1
+	buf.branch, buf.users, buf.position, buf.lingers = b, 1, -1, false
 	buf.data, buf.packed = buf.data[:f.Header.BlockSize], buf.packed[:0]
 	return buf
 }
@@ -82,11 +83,10 @@ func (b *branch) tidy(buf *buffer) {
 	if b.window[buf.position] != buf {
 		b.recycle(buf)
 	} else if b.storing || b.flow.Source != nil {
-		// Children that have just been told of a block are about to ask for it.
 		if b.listeners == 0 || b.flow.Source != nil {
 			b.dropIfUnwanted(buf)
-		} else if len(b.window) > b.flow.window/4 {
-			b.dropOldest()
+		} else {
+			b.linger(buf)
 		}
 	}
 	b.offerRoom()
@@ -101,12 +101,21 @@ func (b *branch) dropIfUnwanted(buf *buffer) bool {
 	return true
 }
 
-func (b *branch) dropOldest() {
-	for position := range b.inWindow.All() {
-		if b.dropIfUnwanted(b.window[position]) {
-			return
-		}
+// linger keeps a block for a while, since children that have just been told of it
+// are about to ask. It takes the place of the one that has lingered longest.
+func (b *branch) linger(buf *buffer) {
+	if buf.lingers {
+		return
 	}
+	if b.lingering == nil {
+		b.lingering = slices.Repeat([]int64{-1}, max(1, b.flow.window/3))
+	}
+	b.nextLingering = (b.nextLingering + 1) % len(b.lingering)
+	if oldest := b.window[b.lingering[b.nextLingering]]; oldest != nil && oldest.lingers {
+		oldest.lingers = false
+		b.dropIfUnwanted(oldest)
+	}
+	b.lingering[b.nextLingering], buf.lingers = buf.position, true
 }
 
 func (b *branch) offerRoom() {
