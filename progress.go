@@ -26,7 +26,7 @@ type NodeProgress struct {
 	Err   error
 	// Held is how much of the total it has; Received, how much came over the network.
 	Held, Received int64
-	// Slow is "uplink", "downlink", "disk" or "behind" if it was made a leaf for that.
+	// Slow is "uplink", "downlink", "shared link", "disk" or "behind" if it was made a leaf for that.
 	Slow string
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/transport/tune"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
@@ -54,8 +55,9 @@ func (s *sender) sendNews(conn *transport.Conn) error {
 		if rate, fresh := meter.read(s.bytes.Load(), began); fresh {
 			conn.LimitUnsent(int(rate * unsentTime.Seconds()))
 			s.batchBytes.Store(min(int64(rate*batchDelay.Seconds()), maxBatch))
-			if rate > 0 {
-				f.uplink.sawQueue(conn.Stats().Queue)
+			// A short round trip shows that this node's own uplink has no queue, even with no block on it.
+			if path := conn.Stats(); rate > 0 || path.RTT+path.Queue < tune.QueueTarget/2 {
+				f.uplink.sawQueue(path.Queue)
 			}
 		}
 		if whole && rest > 0 {

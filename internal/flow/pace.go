@@ -16,6 +16,9 @@ const (
 	// A message costs the processors about as much as a small block does, so a
 	// node sends one for each messageEvery bytes, or for each block if those are larger.
 	messageEvery = 40 << 10
+	// But each gap also delays the end, which no downlink at its limit can make up. So
+	// a short transfer has more messages, up to one for each leastMessageEvery bytes.
+	gapsInTransfer, leastMessageEvery = 256, 12 << 10
 	// The bounds on the time between two messages on one edge, and that time at the start.
 	minGap, maxGap, firstGap = 6 * time.Millisecond, 80 * time.Millisecond, 10 * time.Millisecond
 	// A process that wakes late waits lateFactor times as long, up to busyGap.
@@ -47,7 +50,11 @@ func (f *Flow) messageGap() time.Duration {
 	if moved == 0 {
 		p.meter = meter{at: f.now()}
 	} else if rate, fresh := p.meter.read(moved, f.now()); fresh {
-		seconds := float64(p.edges*max(messageEvery, f.Header.BlockSize)) / max(rate, 1)
+		bytes := int64(p.edges * max(messageEvery, f.Header.BlockSize))
+		if !f.Header.Stream {
+			bytes = min(bytes, max(f.Header.Size/gapsInTransfer, int64(p.edges*leastMessageEvery)))
+		}
+		seconds := float64(bytes) / max(rate, 1)
 		p.longest = time.Duration(min(mostUntold/max(rate, 1), busyGap.Seconds()) * float64(time.Second))
 		p.gap = min(max(time.Duration(seconds*float64(time.Second)), minGap), maxGap)
 	}

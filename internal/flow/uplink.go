@@ -9,6 +9,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/internal/transport/wake"
 )
 
 // uplink measures what a node with several suppliers uploads, and holds it
@@ -46,10 +47,10 @@ func (f *Flow) uploadRate() float64 {
 	}
 	down, _ := u.down.read(f.received.Load(), now)
 	u.upRate, u.downRate = (2*u.upRate+up)/3, (2*u.downRate+down)/3
-	if u.edges > 0 || down == 0 {
+	if u.edges > 0 || down == 0 || up == 0 {
 		limit := rate.Limit(u.controller.Observe(u.upRate, u.downRate, u.queue))
 		u.limiter.SetLimit(cmp.Or(limit, rate.Inf))
-		u.edges = 0
+		u.edges, u.queue = 0, 0
 	}
 	return u.upRate
 }
@@ -61,11 +62,18 @@ func (f *Flow) awaitTurn(ctx context.Context, bytes int) error {
 			return err
 		}
 	}
-	if f.uplink.limiter.Limit() == rate.Inf {
+	limiter := f.uplink.limiter
+	if limiter.Limit() == rate.Inf {
 		return nil
 	}
-	f.uploadRate() // which lifts the limit once the node has stopped receiving
-	return f.uplink.limiter.WaitN(ctx, bytes)
+	// The limit may be lifted meanwhile, as it is once the node has stopped receiving.
+	turn := time.Now().Add(limiter.ReserveN(time.Now(), bytes).Delay())
+	for f.uploadRate(); time.Until(turn) > 0 && limiter.Limit() != rate.Inf; f.uploadRate() {
+		if !wake.After(ctx, min(time.Until(turn), repickEvery)) {
+			return ctx.Err()
+		}
+	}
+	return nil
 }
 
 func (f *Flow) receiveRate() float64 {

@@ -103,11 +103,14 @@ func (x exchanger) improve(place int) (changed bool) {
 	if len(*extras) == 0 || !heldBack && (worst == nil || worst.useless < probation) {
 		return false
 	}
+	node := &x.members[r.Node]
 	for _, id := range x.proposals(place, lags, least.Tree) {
 		switch added := (extra{id: id, since: x.observed}); {
 		case heldBack && len(*extras) < maxSuppliers:
 			*extras = append(*extras, added)
-		case worst != nil && !changed:
+		case worst != nil && !changed && x.observed >= node.exchangeAt:
+			// Where exchanges do not help, each costs a handshake on a link that is full.
+			node.exchangeAt, node.exchanges = x.observed+probation<<min(node.exchanges, 4), node.exchanges+1
 			x.children[worst.id]--
 			*worst = added
 		default:

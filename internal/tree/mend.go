@@ -125,7 +125,7 @@ func (m *mender) enterElsewhere(members []ID) bool {
 // park holds back a slow node whose parent cannot serve it from disk, since that
 // parent's window would move at its pace. Its turn comes when the others are done.
 func (p *Planner) park(plan *Plan, tree int, g *group) {
-	slowToReceive := func(id ID) bool { return p.members[id].slow == SlowDownlink || p.members[id].slow == SlowDisk }
+	slowToReceive := func(id ID) bool { return p.members[id].slow != NotSlow && p.members[id].slow != Behind }
 	if p.shape.Stream || !slices.ContainsFunc(g.members, func(id ID) bool { m := &p.members[id]; return m.Role == Store && !m.done && !slowToReceive(id) }) {
 		return
 	}

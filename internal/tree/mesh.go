@@ -124,8 +124,8 @@ func (m mesh) maySupply(from, to ID, sources []ID) bool {
 	}
 	switch dealer := m.dealer(to); {
 	case from == dealer:
-		// All the others wait on the dealer's uplink, so a slow node takes from neighbours, if it has several.
-		spared := m.members[to].slow == SlowDownlink && len(m.neighbours(to)) > 2
+		// While all the others wait on the dealer's uplink, a slow node takes from neighbours, if it has several.
+		spared := m.members[to].slow == SlowDownlink && !m.members[to].needsDealer && len(m.neighbours(to)) > 2
 		return !spared && m.room(from, maxDealt) > 0
 	case s.Role == Source:
 		return dealer == m.feeder && slices.Contains(sources, from) && m.room(from, maxDealt) > 0
@@ -212,7 +212,7 @@ func (p *Planner) sample(ids []ID) []ID {
 func (m mesh) setKinds(choosers []ID, supplies [][]Supply, severalSources bool) {
 	passesOn := func(id ID) bool {
 		node := &m.members[id]
-		return node.Role == Store && node.slow == NotSlow && !node.distrusted && m.children[id] > 0 && len(*m.extrasOf(id, m.tree)) > 0
+		return node.Role == Store && node.slow == NotSlow && !node.trails && !node.distrusted && m.children[id] > 0 && len(*m.extrasOf(id, m.tree)) > 0
 	}
 	dealing := map[ID]bool{}
 	for _, id := range choosers {

@@ -67,8 +67,16 @@ type member struct {
 	slow       Slowness
 	// passedOver was too slow as the way into its site or rack.
 	passedOver bool
-	seat       seat
-	extras     [][]extra // by tree
+	// needsDealer is slow, but would gain nobody anything by doing without its dealer.
+	needsDealer bool
+	// trails has fallen behind together with others, and trailed is for how long.
+	trails  bool
+	trailed time.Duration
+	seat    seat
+	extras  [][]extra // by tree
+	// exchanges counts its suppliers that were replaced; the next must wait until exchangeAt.
+	exchanges  int
+	exchangeAt time.Duration
 	lagged     time.Duration
 	upload     float64 // bytes a second, lately
 }

@@ -14,6 +14,8 @@ const (
 	NotSlow      Slowness = ""
 	SlowDownlink Slowness = "downlink"
 	SlowDisk     Slowness = "disk"
+	// SlowSharedLink lies behind a narrow link with other nodes.
+	SlowSharedLink Slowness = "shared link"
 	// Behind came back to a stream, and must be served from its neighbours' disks.
 	Behind Slowness = "behind"
 )
@@ -26,6 +28,8 @@ const (
 	evidence = 700 * time.Millisecond
 	// paceHalfLife lets a rate that is no longer reached fade.
 	paceHalfLife = 10 * time.Second
+	// repeating is the dealer's upload, over the pace of its nodes, from which it is not what holds them back.
+	repeating = 1.5
 	// maxPassedOver is how many entries of a rack are replaced before its link is taken to be the cause.
 	maxPassedOver = 2
 )
@@ -65,10 +69,17 @@ func (p *Planner) findSlow(interval time.Duration, readings []Reading) (changed 
 		}
 	}
 	for _, a := range racks {
+		changed = p.findTrailing(inside[a], standings[a].pace, interval) || changed
 		for _, r := range inside[a] {
 			m := &p.members[r.Node]
 			if m.slow != NotSlow && m.slow != Behind && p.shape.Suppliers > 0 && r.Lacking <= standings[a].lacking && len(p.current.Supplies[0][r.Node]) > 1 {
 				m.slow, changed = NotSlow, true // it has caught up
+			}
+			// A dealer that repeats blocks has uplink to spare, as has one whose other nodes are done.
+			if m.slow == NotSlow {
+				m.needsDealer = p.members[a.feeder].upload > repeating*standings[a].pace
+			} else if standings[a].lacking == 0 && !m.needsDealer && m.slow == SlowDownlink {
+				m.needsDealer, changed = true, true
 			}
 			slow := lags[r.Node] && m.slow == NotSlow && p.lagsByItself(r.Node, lags)
 			if !slow && !p.holdsBackRack(r, inside[a], best[a.feeder]) {
@@ -88,6 +99,8 @@ func (p *Planner) demote(r Reading, slow bool) {
 		m.passedOver = true
 	case r.DiskBound:
 		m.slow = SlowDisk
+	case m.trails:
+		m.slow = SlowSharedLink
 	default:
 		m.slow = SlowDownlink
 	}

@@ -1,6 +1,7 @@
 package tune
 
 import (
+	"cmp"
 	"testing"
 	"time"
 )
@@ -32,5 +33,24 @@ func TestThinUplinkIsKeptJustShortOfFull(t *testing.T) {
 func TestUplinkThatCarriesItsShareIsLeftAlone(t *testing.T) {
 	if up, queued := settle(8e6, 10e6); up != 8e6 || queued != 100 {
 		t.Errorf("it uploads %v, and had a queue %d times in 100", up, queued)
+	}
+}
+
+func TestMistakenLimitIsSoonLifted(t *testing.T) {
+	const capacity = 1e6
+	var u Uplink
+	limit := u.Observe(capacity/50, capacity, 200*time.Millisecond)
+	for range 30 {
+		limit = u.Observe(min(cmp.Or(limit, capacity), capacity), capacity, 0)
+	}
+	if limit != 0 {
+		t.Errorf("its limit is still %v", limit)
+	}
+}
+
+func TestNodeThatHasSentLittleIsNotHeldToThat(t *testing.T) {
+	var u Uplink
+	if limit := u.Observe(100, 1e6, time.Second); limit != 0 && limit < 1e6/50 {
+		t.Errorf("its limit is %v", limit)
 	}
 }
