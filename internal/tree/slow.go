@@ -46,8 +46,11 @@ func (s standing) leads(r Reading) bool {
 // for them. A slow uplink needs no finding: it is simply asked for less.
 func (p *Planner) findSlow(interval time.Duration, readings []Reading) (changed bool) {
 	var racks []area
-	inside := map[area][]Reading{}
+	inside, sent := map[area][]Reading{}, map[ID]float64{}
 	for _, r := range readings {
+		for _, in := range r.Inflows {
+			sent[in.From] += in.Rate
+		}
 		a := area{feeder: p.current.Feeders[r.Node], site: p.members[r.Node].Site, rack: p.members[r.Node].Rack}
 		if a.feeder == None || p.members[r.Node].Role != Store {
 			continue
@@ -77,7 +80,7 @@ func (p *Planner) findSlow(interval time.Duration, readings []Reading) (changed 
 			}
 			// A dealer that repeats blocks has uplink to spare, as has one whose other nodes are done.
 			if m.slow == NotSlow {
-				m.needsDealer = p.members[a.feeder].upload > repeating*standings[a].pace
+				m.needsDealer = sent[a.feeder] > repeating*standings[a].pace
 			} else if standings[a].lacking == 0 && !m.needsDealer && m.slow == SlowDownlink {
 				m.needsDealer, changed = true, true
 			}

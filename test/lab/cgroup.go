@@ -12,6 +12,7 @@ import (
 
 // CapMemory makes a control group with that limit, page cache included. It returns
 // what goes before a command line to run it there, and what removes the empty group.
+// The program does not know the names of the lab's hosts: give it addresses.
 func CapMemory(bytes int64) (wrapper []string, remove func(), err error) {
 	groups, err := os.ReadFile("/proc/self/cgroup")
 	if err != nil {

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset/pagecache"
+	"github.com/treecast/treecast/internal/dataset/volume"
 	"github.com/treecast/treecast/test/lab"
 	"github.com/treecast/treecast/test/lab/slowfs"
 )
@@ -145,5 +147,39 @@ func TestWhatStorageDamagesIsWrittenAgain(t *testing.T) {
 	b.send(b.file, "n1:").ends(exitAll)
 	if b.arrived(node); !damaged.Load() {
 		t.Error("nothing was damaged")
+	}
+}
+
+func TestDatasetLargerThanMemoryLeavesTheCacheAlone(t *testing.T) {
+	b, node := newUnshaped(t)
+	if dir, err := os.Open(node.Root); err != nil || volume.Of(dir).InMemory || !volume.Of(dir).Local || dir.Close() != nil {
+		t.Skip("the lab is not on a local disk")
+	}
+	capped, remove, err := lab.CapMemory(200 << 20)
+	if err != nil {
+		t.Skipf("no control group can be made: %v", err)
+	}
+	defer remove()
+	const large = 40 * size
+	b.write(b.file, bytes.Repeat(b.data, large/size))
+	source, err := os.Open(b.file)
+	b.must(err)
+	defer source.Close()
+	b.must(source.Sync())
+	pagecache.Drop(source, 0, large)
+
+	b.cluster.Wrapper = capped
+	b.serve([]*lab.Host{node})
+	b.send(b.file, node.Addr().String()+":").ends(exitAll)
+	lab.Kill(b.nodes[node])
+	for _, path := range []string{b.file, node.Root + "/f"} {
+		file, err := os.Open(path)
+		b.must(err)
+		defer file.Close()
+		for offset := int64(0); offset < large/2; offset += size {
+			if pagecache.Holds(file, offset) {
+				t.Errorf("%s is still cached at %d", path, offset)
+			}
+		}
 	}
 }
