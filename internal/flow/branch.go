@@ -52,9 +52,11 @@ type branch struct {
 	unhashed       spans.Set // what a source is to read for its hashes
 	// full and recallWaits say that a read, or a recall, found no buffer.
 	full, recallWaits bool
-	sums              map[int64]wire.Hash
-	inSums            spans.Set
-	scratch           [recordSize]byte // for the ledger
+	// noSpare says that reading further ahead would only evict what was read ahead.
+	noSpare bool
+	sums    map[int64]wire.Hash
+	inSums  spans.Set
+	scratch [recordSize]byte // for the ledger
 
 	children  []*child
 	listeners int // the children that get news

@@ -10,12 +10,13 @@
 //	staging   read ahead, hash                      takes what this node lacks
 //
 // Each connection has a goroutine, storage as many as package iodepth finds to
-// pay, and the window between them is bounded. A block
-// leaves the window when nobody wants it, or to make room if staging can serve
-// it again. What is wanted and not at hand is asked of a supplier (ask.go); that
-// one rule yields forwarding, repair, resume and updates. Where a node has
-// several, they announce what they have (announce.go), and package pick chooses
-// among them. edge.go keeps the connections up.
+// pay, and the window between them is bounded. A block leaves the window when
+// nobody wants it, or to make room if staging can serve it again (readahead.go).
+// What is wanted and not at hand is asked of a supplier (ask.go), unless its hash
+// shows that it is here already (recall.go); that one rule yields forwarding,
+// repair, resume and updates. Where a node has several suppliers, they announce
+// what they have (announce.go), and package pick chooses among them. edge.go
+// keeps the connections up.
 package flow
 
 import (

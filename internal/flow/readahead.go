@@ -27,7 +27,7 @@ func (f *Flow) takeRead(r *request) (requests int) {
 		return 0
 	}
 	choice.mu.Lock()
-	buf := choice.claimToRead(best.position)
+	buf := choice.claimToRead(best.position, best.urgency != soonWanted)
 	choice.mu.Unlock()
 	if buf == nil {
 		return f.takeRead(r)
@@ -36,7 +36,7 @@ func (f *Flow) takeRead(r *request) (requests int) {
 	r.hashOnly = best.urgency == onlyHash
 	f.extend(r, min(f.requestBlocks(), best.share*int64(len(f.branches))), func(b *branch, position int64) *buffer {
 		if wanted, _ := b.wanted(position); b.readRoom(r.hashOnly) > 0 && (wanted && !r.hashOnly || b.needsHash(position)) {
-			return b.claimToRead(position)
+			return b.claimToRead(position, false)
 		}
 		return nil
 	})
@@ -135,6 +135,9 @@ func (b *branch) share() int64 {
 // readRoom is how many more blocks may be read before they are asked for.
 func (b *branch) readRoom(hashOnly bool) int64 {
 	room := int64(b.flow.capacity())*3/4 - b.reading.Count()
+	if b.noSpare && !hashOnly {
+		return 0
+	}
 	if !hashOnly {
 		room -= b.ahead.Count()
 	}
@@ -151,15 +154,19 @@ func (b *branch) needsHash(position int64) bool {
 }
 
 // claimToRead notes if the window is full, for then senders must make room.
-func (b *branch) claimToRead(position int64) *buffer {
+func (b *branch) claimToRead(position int64, needed bool) *buffer {
 	if !b.held.Has(position) || b.reading.Has(position) {
 		return nil
 	}
 	if b.window[position] != nil && !b.needsHash(position) {
 		return nil
 	}
-	buf := b.takeBuffer()
-	if b.full = buf == nil; b.full {
+	buf := b.takeSpareBuffer()
+	if b.noSpare = buf == nil; b.noSpare && needed {
+		buf = b.takeBuffer()
+		b.full = buf == nil
+	}
+	if buf == nil {
 		for _, c := range b.children {
 			c.onBlock.Fire()
 		}

@@ -19,18 +19,28 @@ func (b *branch) wanted(position int64) (wanted, pinned bool) {
 }
 
 // takeBuffer returns a buffer with one user, or nil if the window is full.
-func (b *branch) takeBuffer() (buf *buffer) {
+func (b *branch) takeBuffer() *buffer {
+	if buf := b.takeSpareBuffer(); buf != nil {
+		return buf
+	}
+	return b.lend(b.evict(true))
+}
+
+// takeSpareBuffer is takeBuffer that leaves alone what has been read ahead.
+func (b *branch) takeSpareBuffer() *buffer {
 	f := b.flow
 	if b.buffers < guaranteed || b.buffers < f.capacity() && f.Host.Budget.borrow(f.pool.cost) {
 		b.buffers++
-		buf = f.pool.get()
-	} else if buf = b.evict(false); buf == nil {
-		if buf = b.evict(true); buf == nil {
-			return nil
-		}
+		return b.lend(f.pool.get())
 	}
-	buf.branch, buf.users, buf.position, buf.lingers = b, 1, -1, false
-	buf.data, buf.packed = buf.data[:f.Header.BlockSize], buf.packed[:0]
+	return b.lend(b.evict(false))
+}
+
+func (b *branch) lend(buf *buffer) *buffer {
+	if buf != nil {
+		buf.branch, buf.users, buf.position, buf.lingers = b, 1, -1, false
+		buf.data, buf.packed = buf.data[:b.flow.Header.BlockSize], buf.packed[:0]
+	}
 	return buf
 }
 
@@ -122,8 +132,8 @@ func (b *branch) offerRoom() {
 	if b.waiting > 0 {
 		b.room.Fire()
 	}
-	if b.full {
-		b.full = false
+	if b.full || b.noSpare {
+		b.full, b.noSpare = false, false
 		b.flow.toRead.Fire()
 	}
 	if b.recallWaits {
