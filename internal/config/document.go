@@ -6,6 +6,7 @@ package config
 import (
 	"errors"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -24,8 +25,14 @@ type document struct {
 	mistake         error
 }
 
+// tomlComments also matches the four kinds of string, in which a "#" starts none.
+var tomlComments = regexp.MustCompile(`(?s)"""(?:[^\\]|\\.)*?"{3,5}|'''.*?'{3,5}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|(#[^\n]*)`)
+
 func load(path string, read func(top *table)) error {
-	text, err := textfile.Read(path)
+	if path == textfile.Stdin { // which a reload could not read again
+		path = "./" + path
+	}
+	text, err := textfile.Read(path, tomlComments)
 	if err != nil {
 		return err
 	}

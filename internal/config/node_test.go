@@ -143,7 +143,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, data string) {
-		text, err := textfile.Decode([]byte(data))
+		text, err := textfile.Decode([]byte(data), tomlComments)
 		if err != nil {
 			return
 		}

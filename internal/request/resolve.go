@@ -40,7 +40,7 @@ func (r *call) parse() (err error) {
 		r.places = append(r.places, places...)
 	}
 	if file := r.ToFile; file != "" {
-		listed, err := place.ReadList(file, r.Path)
+		listed, err := place.List{File: file, Path: r.Path, SSH: r.SSH != nil}.Read()
 		if err != nil {
 			return wire.AsUsage(err)
 		}

@@ -100,7 +100,7 @@ func unbracket(s string) (inner string, ok bool) {
 		return s, false
 	}
 	inner, rest, closed := cutOutside(s[1:], ']')
-	return inner, closed && rest == "" && strings.Trim(inner, "0123456789,-") != ""
+	return inner, closed && rest == "" && strings.Trim(inner, "0123456789,-/") != ""
 }
 
 func isIPv6Pattern(s string) bool { return len(splitOutside(s, ':')) > 2 }

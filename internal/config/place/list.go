@@ -12,38 +12,60 @@ import (
 	"github.com/treecast/treecast/internal/config/textfile"
 )
 
-var commentPattern = regexp.MustCompile(`(^|[\s\pZ])#.*`)
+// commentPattern matches from a '#' that begins a line or follows a space, and
+// from a ';' that begins a line or, as in an inventory, stands between spaces.
+var commentPattern = regexp.MustCompile(`(?m)((?:^|[\t\pZ])#.*|^[\t\pZ]*;.*|[\t ];[\t ][^:\n]*$)`)
 
-// ReadList reads a file of destinations, one a line: the forms of Parse, hosts
-// without a path, which get defaultPath, and globus-url-copy's multicast URLs.
-// A comment starts at a '#' that begins the line or follows a space.
-func ReadList(path, defaultPath string) ([]Place, error) {
-	text, err := textfile.Read(path)
+// List says how to read a file of destinations.
+type List struct {
+	// File is "-" for standard input.
+	File string
+	// Path is for the hosts that are given none.
+	Path string
+	// SSH says that the users and ports of an inventory apply, which are ssh's.
+	SSH bool
+}
+
+// Read reads one destination a line: the forms of Parse, hosts without a path,
+// globus-url-copy's multicast URLs, and the lines of the host files of schedulers,
+// MPI and Ansible. A destination that is repeated counts once.
+func (l List) Read() ([]Place, error) {
+	text, err := textfile.Read(l.File, commentPattern)
 	if err != nil {
 		return nil, err
 	}
-	return parseList(path, text, defaultPath)
+	return l.parse(text)
 }
 
-func parseList(path, text, defaultPath string) ([]Place, error) {
+var yamlInventory = regexp.MustCompile(`(?m)^\s+(hosts|children):\s*$`)
+
+func (l List) parse(text string) ([]Place, error) {
+	if yamlInventory.MatchString(text) {
+		return nil, &textfile.Mistake{Path: l.File, Err: errors.New("this is an inventory in YAML; give one in INI form, or one host on each line")}
+	}
+	lines := strings.Split(text, "\n")
+	for i := range lines {
+		lines[i] = cleanLine(lines[i])
+	}
+	hosts, inventory := readInventory(lines)
 	var places []Place
-	number := 0
-	for line := range strings.Lines(text) {
-		number++
-		if line = cleanLine(line); line == "" {
-			continue
+	seen := map[string]bool{}
+	for _, line := range hosts {
+		more, err := l.parseHostLine(line, inventory)
+		for _, p := range more {
+			if key := p.route(Host.identity) + p.Options.query() + ":" + p.Path; !seen[key] {
+				places, seen[key] = append(places, p), true
+			}
 		}
-		more, err := parseLine(line, defaultPath)
-		if len(places)+len(more) > MaxHosts {
+		if len(places) > MaxHosts {
 			err = errTooMany
 		}
 		if err != nil {
-			return nil, &textfile.Mistake{Path: path, Line: number, Err: err}
+			return nil, &textfile.Mistake{Path: l.File, Line: line.number, Err: err}
 		}
-		places = append(places, more...)
 	}
 	if len(places) == 0 {
-		return nil, &textfile.Mistake{Path: path, Err: errors.New("the list names no destination; write one on each line")}
+		return nil, &textfile.Mistake{Path: l.File, Err: errors.New("the list names no destination; write one on each line")}
 	}
 	if slices.ContainsFunc(places, func(p Place) bool { return p.Options.Ordered }) {
 		for i := range places {

@@ -13,7 +13,7 @@ func readList(t *testing.T, text string) ([]string, error) {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	places, err := ReadList(path, "default/")
+	places, err := List{File: path, Path: "default/"}.Read()
 	var written []string
 	for _, p := range places {
 		written = append(written, p.String())
@@ -57,7 +57,7 @@ func TestReadList(t *testing.T) {
 }
 
 func TestDefaultPathIsNeverAPort(t *testing.T) {
-	if got, err := parseList("hosts", "a", "9000"); err != nil || got[0].Path != "9000" {
+	if got, err := (List{Path: "9000"}).parse("a"); err != nil || got[0].Path != "9000" {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
@@ -67,7 +67,7 @@ func FuzzParseList(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		places, err := parseList("hosts", text, "default/")
+		places, err := List{Path: "default/"}.parse(text)
 		if (err == nil) == (len(places) == 0) {
 			t.Errorf("got %d places and error %v", len(places), err)
 		}

@@ -12,8 +12,8 @@ import (
 // IsRemote reports whether arg names a remote place. As in scp it does if a
 // colon comes before any slash and is not the first character; ./a:b is local.
 func IsRemote(arg string) bool {
-	i := strings.IndexAny(arg, ":/")
-	return i > 0 && arg[i] == ':'
+	colon := strings.IndexByte(arg, ':')
+	return colon > 0 && indexSlash(arg[:colon]) < 0
 }
 
 // Parse returns every place that arg stands for, in the order written.
@@ -103,7 +103,7 @@ func ParseNode(arg string) ([]Place, error) {
 func parseNode(arg string) (places []Place, err error) {
 	if _, _, isURL := cutScheme(arg); isURL {
 		places, err = parse(strings.TrimSuffix(arg, "/"))
-	} else if strings.Contains(arg, "/") {
+	} else if indexSlash(arg) >= 0 {
 		err = errPathGiven
 	} else {
 		places, err = parseRoute(strings.TrimSuffix(arg, ":"), "", Options{})

@@ -3,16 +3,17 @@ package place
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 )
 
 var errTooMany = fmt.Errorf("more hosts than the limit of %d", MaxHosts)
 
-// span is one item of a range, such as 01-16.
+// span is one item of a range, such as 01-16, or 01-16/2 for every other one.
 type span struct {
-	first, last uint64
-	width       int // to pad to with zeros
+	first, last, step uint64
+	width             int // to pad to with zeros
 }
 
 // group is literal text and the range that follows it.
@@ -56,7 +57,7 @@ func appendNames(names []string, head string, groups []group, tail string) []str
 		return append(names, head+tail)
 	}
 	for _, s := range groups[0].spans {
-		for n := s.first; n <= s.last; n++ {
+		for n := s.first; n <= s.last; n += s.step {
 			names = appendNames(names, fmt.Sprintf("%s%s%0*d", head, groups[0].text, s.width, n), groups[1:], tail)
 		}
 	}
@@ -66,6 +67,11 @@ func appendNames(names []string, head string, groups []group, tail string) []str
 func parseRange(body string) (spans []span, size int, err error) {
 	const maxDigits = 19
 	for item := range strings.SplitSeq(body, ",") {
+		item, every, hasStep := strings.Cut(item, "/")
+		step, stepErr := uint64(1), error(nil)
+		if hasStep {
+			step, stepErr = strconv.ParseUint(every, 10, 63)
+		}
 		from, to, isSpan := strings.Cut(item, "-")
 		if !isSpan {
 			to = from
@@ -75,15 +81,24 @@ func parseRange(body string) (spans []span, size int, err error) {
 		switch {
 		case firstErr != nil || errors.Is(lastErr, strconv.ErrSyntax) || len(from) > maxDigits:
 			return nil, 0, fmt.Errorf("%q is not a range; write it like [01-16,20]", "["+body+"]")
+		case stepErr != nil || step == 0 || hasStep && !isSpan:
+			return nil, 0, fmt.Errorf("%q has no valid step; write it like [01-08/2]", "["+body+"]")
 		case last < first:
 			return nil, 0, fmt.Errorf("range %s runs backwards; write %s-%s", item, to, from)
-		case lastErr != nil || last-first >= uint64(MaxHosts-size):
+		case lastErr != nil || (last-first)/step >= uint64(MaxHosts-size):
 			return nil, 0, errTooMany
 		}
-		spans = append(spans, span{first, last, len(from)})
-		size += int(last-first) + 1
+		spans = append(spans, span{first, last, step, len(from)})
+		size += int((last-first)/step) + 1
 	}
 	return spans, size, nil
+}
+
+var steppedRange = regexp.MustCompile(`\[[\d,/-]*-\d+/[\d,/-]*\]`)
+
+// indexSlash returns the index of the first slash that is not a range's, or -1.
+func indexSlash(s string) int {
+	return strings.IndexByte(steppedRange.ReplaceAllStringFunc(s, func(r string) string { return strings.ReplaceAll(r, "/", "-") }), '/')
 }
 
 // cutOutside is strings.Cut at the first separator that no brackets enclose.

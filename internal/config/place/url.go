@@ -32,7 +32,7 @@ func parseURL(rest, defaultPath string) ([]Place, error) {
 		return nil, err
 	}
 	path := defaultPath
-	if slash := strings.IndexByte(route, '/'); slash >= 0 {
+	if slash := indexSlash(route); slash >= 0 {
 		if path, err = parseURLPath(route[slash:]); err != nil {
 			return nil, err
 		}

@@ -19,6 +19,10 @@ type Mistake struct {
 func (m *Mistake) Error() string {
 	cause := safetext.Line(m.Err.Error())
 	switch {
+	case m.Path == Stdin && m.Line > 0:
+		return fmt.Sprintf("standard input:%d: %s", m.Line, cause)
+	case m.Path == Stdin:
+		return "standard input: " + cause
 	case m.Path == "" && m.Line > 0:
 		return fmt.Sprintf("line %d: %s", m.Line, cause)
 	case m.Line == 0:

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -25,22 +26,36 @@ const (
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
+// Stdin is the path that stands for standard input, where a list is read.
+const Stdin = "-"
+
 // Read returns the file's text as Decode gives it. The file may be a pipe.
-func Read(path string) (string, error) {
-	file, err := os.Open(path)
+func Read(path string, comments *regexp.Regexp) (string, error) {
+	data, err := readBytes(path)
 	if err != nil {
 		return "", fileError(path, err)
 	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))
-	if err != nil {
-		return "", fileError(path, err)
-	}
-	text, err := Decode(data)
+	text, err := Decode(data, comments)
 	if err != nil {
 		return "", fileError(path, err)
 	}
 	return text, nil
+}
+
+func readBytes(path string) ([]byte, error) {
+	file := os.Stdin
+	if path != Stdin {
+		var err error
+		if file, err = os.Open(path); err != nil {
+			return nil, err
+		}
+		defer file.Close()
+	}
+	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))
+	if len(data) > maxSize {
+		return nil, fmt.Errorf("larger than the limit of %d MiB for a list or configuration file", maxMiB)
+	}
+	return data, err
 }
 
 func fileError(path string, err error) error {
@@ -51,11 +66,38 @@ func fileError(path string, err error) error {
 }
 
 // Decode turns UTF-8 or UTF-16, with or without a byte-order mark, into UTF-8
-// whose lines end in "\n". It does not guess at legacy code pages.
-func Decode(data []byte) (string, error) {
-	if len(data) > maxSize {
-		return "", fmt.Errorf("larger than the limit of %d MiB for a list or configuration file", maxMiB)
+// whose lines end in "\n". It does not guess at legacy code pages, but bears with
+// one in a comment: what the first group of comments matches, if that is given.
+func Decode(data []byte, comments *regexp.Regexp) (string, error) {
+	text, err := decodeLines(data)
+	if err != nil {
+		return "", err
 	}
+	if comments != nil && !utf8.ValidString(text) {
+		text = mendComments(text, comments)
+	}
+	for i, r := range text {
+		if r == 0 || r == utf8.RuneError && !strings.HasPrefix(text[i:], "\ufffd") {
+			return "", undecodable(text[:i], fmt.Sprintf("byte 0x%02X is not UTF-8 text", text[i]))
+		}
+	}
+	return text, nil
+}
+
+func mendComments(text string, comments *regexp.Regexp) string {
+	var mended strings.Builder
+	done := 0
+	for _, match := range comments.FindAllStringSubmatchIndex(text, -1) {
+		if start, end := match[2], match[3]; start >= 0 {
+			mended.WriteString(text[done:start] + strings.ToValidUTF8(text[start:end], "\ufffd"))
+			done = end
+		}
+	}
+	return mended.String() + text[done:]
+}
+
+// decodeLines leaves the bytes that are not UTF-8 as they are.
+func decodeLines(data []byte) (string, error) {
 	if bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")) {
 		return "", undecodable("", "the file is in UTF-32")
 	}
@@ -64,11 +106,6 @@ func Decode(data []byte) (string, error) {
 		var err error
 		if text, err = decodeUTF16(data, order); err != nil {
 			return "", err
-		}
-	}
-	for i, r := range text {
-		if r == 0 || r == utf8.RuneError && !strings.HasPrefix(text[i:], "\ufffd") {
-			return "", undecodable(text[:i], fmt.Sprintf("byte 0x%02X is not UTF-8 text", text[i]))
 		}
 	}
 	// Files joined with cat have a mark wherever one of them began.

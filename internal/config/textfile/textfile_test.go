@@ -25,7 +25,7 @@ func TestDecodeGivesTheCleanText(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got, err := Decode(data); got != clean || err != nil {
+			if got, err := Decode(data, nil); got != clean || err != nil {
 				t.Errorf("%v with %q: got %q, %v", enc, lineEnd, got, err)
 			}
 		}
@@ -43,7 +43,7 @@ var undecodableFiles = map[string]string{
 
 func TestDecodeRefuses(t *testing.T) {
 	for in, want := range undecodableFiles {
-		if got, err := Decode([]byte(in)); err == nil || !strings.HasPrefix(err.Error(), want) {
+		if got, err := Decode([]byte(in), nil); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("%q = %q, %v; want %q", in, got, err, want)
 		}
 	}
@@ -51,19 +51,19 @@ func TestDecodeRefuses(t *testing.T) {
 
 func TestReadNamesTheFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "hosts")
-	if _, err := Read(path + "\n"); !errors.Is(err, fs.ErrNotExist) || !strings.Contains(err.Error(), `hosts\n": `) {
+	if _, err := Read(path+"\n", nil); !errors.Is(err, fs.ErrNotExist) || !strings.Contains(err.Error(), `hosts\n": `) {
 		t.Errorf("missing file: %v", err)
 	}
 	if err := os.WriteFile(path, []byte("a\n\xe9"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Read(path); err == nil || !strings.HasPrefix(err.Error(), path+":2: byte 0xE9") {
+	if _, err := Read(path, nil); err == nil || !strings.HasPrefix(err.Error(), path+":2: byte 0xE9") {
 		t.Errorf("Latin-1 file: %v", err)
 	}
 	if err := os.Truncate(path, maxSize+1); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Read(path); err == nil || !strings.HasPrefix(err.Error(), path+": larger than the limit of 32 MiB") {
+	if _, err := Read(path, nil); err == nil || !strings.HasPrefix(err.Error(), path+": larger than the limit of 32 MiB") {
 		t.Errorf("large file: %v", err)
 	}
 }
@@ -86,11 +86,11 @@ func FuzzDecode(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		text, err := Decode(data)
+		text, err := Decode(data, nil)
 		if err != nil {
 			return
 		}
-		if again, err := Decode([]byte(text)); again != text || err != nil || !utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00") {
+		if again, err := Decode([]byte(text), nil); again != text || err != nil || !utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00") {
 			t.Errorf("%q gave %q, and then %q, %v", data, text, again, err)
 		}
 	})
