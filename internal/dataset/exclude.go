@@ -15,16 +15,26 @@ const (
 	maxExcludeBytes = 1 << 20
 )
 
-// Excludes is a list of patterns with the meaning that rsync gives them. Each
-// node reads them from their text, so that meaning is part of the protocol.
+// Excludes is a list of patterns with the meaning that rsync gives them: the
+// first that matches decides, one after "+ " includes, and "!" clears the list.
+// Each node reads them from their text, so that meaning is part of the protocol.
 type Excludes []exclude
 
 type exclude struct {
+	includes    bool
 	foldersOnly bool
 	withFolder  bool           // "dir/***" takes dir too
 	elements    int            // how many at the path's end it looks at; 0 for all
 	literals    []string       // are in whatever matches, and are quick to look for
 	expression  *regexp.Regexp // reads widened text
+}
+
+// Including returns what stands in such a list for the pattern of an --include.
+func Including(pattern string) string {
+	if pattern == "!" || strings.HasPrefix(pattern, "+ ") || strings.HasPrefix(pattern, "- ") {
+		return pattern
+	}
+	return "+ " + pattern
 }
 
 // ParseExcludes checks the patterns.
@@ -39,9 +49,13 @@ func ParseExcludes(patterns []string) (Excludes, error) {
 	}
 	var excludes Excludes
 	for _, pattern := range patterns {
+		if pattern == "!" {
+			excludes = nil
+			continue
+		}
 		e, err := parseExclude(pattern)
 		if err != nil {
-			return nil, wire.Usagef("cannot exclude %.200q: %w", pattern, err)
+			return nil, wire.Usagef("cannot use the pattern %.200q: %w", pattern, err)
 		}
 		excludes = append(excludes, e)
 	}
@@ -49,13 +63,10 @@ func ParseExcludes(patterns []string) (Excludes, error) {
 }
 
 func parseExclude(pattern string) (e exclude, err error) {
-	switch {
-	case strings.HasPrefix(pattern, "+ "):
-		return e, errors.New(`rules that include are not supported; name what you want as a source, or write "[+] " for a name that starts so`)
-	case pattern == "!":
-		return e, errors.New(`clearing the list is not supported; leave the earlier patterns out, or write "- !" for that name`)
+	if pattern, e.includes = strings.CutPrefix(pattern, "+ "); !e.includes {
+		pattern = strings.TrimPrefix(pattern, "- ")
 	}
-	pattern, e.foldersOnly = strings.CutSuffix(strings.TrimPrefix(pattern, "- "), "/")
+	pattern, e.foldersOnly = strings.CutSuffix(pattern, "/")
 	pattern, anchored := strings.CutPrefix(pattern, "/")
 	if pattern == "" {
 		return e, errors.New("it names nothing")
@@ -85,7 +96,7 @@ func parseExclude(pattern string) (e exclude, err error) {
 func (x Excludes) Match(path string, folder bool) bool {
 	for i := range x {
 		if x[i].match(path, folder) {
-			return true
+			return !x[i].includes
 		}
 	}
 	return false

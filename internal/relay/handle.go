@@ -65,7 +65,7 @@ func (r *request) serve(ctx context.Context) error {
 			return wire.Faultf(wire.Credential, "the credential %q is a %s's, and this needs a node's", peer.Name, peer.Role)
 		}
 		return r.serveNode(ctx)
-	case wire.ForControl, wire.ForTunnel, wire.ForMembers, wire.ForList, wire.ForJobs:
+	case wire.ForControl, wire.ForTunnel, wire.ForMembers, wire.ForList, wire.ForJobs, wire.ForInventory, wire.ForRemove, wire.ForSpace:
 		if err := r.identifyClient(); err != nil {
 			return err
 		}
@@ -101,7 +101,13 @@ func (r *request) serveClient(ctx context.Context) error {
 	case wire.ForTunnel:
 		return r.serveTunnel(ctx)
 	case wire.ForList:
-		return r.serveList()
+		return r.serveList(ctx)
+	case wire.ForInventory:
+		return r.serveInventory(ctx)
+	case wire.ForRemove:
+		return r.serveRemove(ctx)
+	case wire.ForSpace:
+		return r.serveSpace()
 	case wire.ForJobs:
 		return r.serveJobs(ctx)
 	default:

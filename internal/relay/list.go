@@ -1,12 +1,11 @@
 package relay
 
 import (
+	"context"
 	"io/fs"
-	"os"
 	"path"
 	"slices"
 
-	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -14,13 +13,13 @@ import (
 
 const listingPage = 1000
 
-func (r *request) serveList() error {
+func (r *request) serveList(ctx context.Context) error {
 	query, err := question[wire.ListQuery](r)
 	if err != nil {
 		return err
 	}
 	var page wire.Listing
-	err = r.list(query.Path, func(file wire.File) (err error) {
+	err = r.list(ctx, query, func(file wire.File) (err error) {
 		if page.Files = append(page.Files, file); len(page.Files) == listingPage {
 			page.More = true
 			err, page = wire.Write(r.conn, &page), wire.Listing{}
@@ -28,39 +27,58 @@ func (r *request) serveList() error {
 		return err
 	})
 	if err != nil {
-		page.Fault = dataset.PathFault("list", query.Path, err)
+		page.Fault, page.Features = dataset.PathFault("list", query.Path, err), wire.AllFeatures
 	}
 	return answer(r, &page)
 }
 
-// list yields a folder's entries by name, or else the one thing at the path.
-func (r *request) list(written string, yield func(wire.File) error) error {
-	at, err := r.policy.locate(r.client, written, false)
+// list yields a folder's entries by name, or the one thing at the path, or what its wildcards match.
+func (r *request) list(ctx context.Context, query *wire.ListQuery, yield func(wire.File) error) error {
+	at, err := r.policy.locate(r.client, query.Path, false)
 	if err != nil {
 		return err
 	}
-	scope, err := at.Open()
+	dir, item, err := r.policy.openDir(r.client, at)
 	if err != nil {
 		return err
 	}
-	defer scope.Close()
-	stat := scope.Lstat
-	if place.ArrivalName(written) == "" {
-		stat = scope.Stat
+	defer dir.Close()
+	stat := dir.Lstat
+	if item.Name == "" {
+		stat = dir.Stat
 	}
-	info, err := stat(at.Path)
-	if err != nil {
+	switch info, err := stat(item.Path); {
+	case source.IsAbsent(err) && query.Wildcards && wire.HasWildcard(query.Path):
+		return listMatches(ctx, dir, item, yield)
+	case err != nil:
 		return err
+	case !info.IsDir():
+		return yield(describeFile(dir, item.Path, info))
 	}
-	if !info.IsDir() {
-		return yield(describeFile(scope, at.Path, info))
+	return listFolder(dir, item.Path, yield)
+}
+
+func listMatches(ctx context.Context, dir source.Dir, pattern source.Item, yield func(wire.File) error) error {
+	matches, err := source.Expand(ctx, dir, pattern)
+	for _, match := range matches {
+		if info, err := dir.Lstat(match.Path); err == nil {
+			file := describeFile(dir, match.Path, info)
+			file.Name = path.Clean(match.Shown)
+			if err := yield(file); err != nil {
+				return err
+			}
+		}
 	}
-	folder, err := scope.OpenRoot(dataset.AsFolder(at.Path))
+	return err
+}
+
+func listFolder(dir source.Dir, name string, yield func(wire.File) error) error {
+	folder, err := dir.Sub(name)
 	if err != nil {
 		return err
 	}
 	defer folder.Close()
-	names, err := source.Confined(folder).Names()
+	names, err := folder.Names()
 	if err != nil {
 		return err
 	}
@@ -75,7 +93,7 @@ func (r *request) list(written string, yield func(wire.File) error) error {
 	return nil
 }
 
-func describeFile(in *os.Root, name string, info fs.FileInfo) wire.File {
+func describeFile(in source.Dir, name string, info fs.FileInfo) wire.File {
 	file := wire.File{Name: path.Base(name), Mode: uint32(info.Mode()), Size: info.Size(),
 		Seconds: info.ModTime().Unix(), Nanos: int64(info.ModTime().Nanosecond())}
 	if info.Mode()&fs.ModeSymlink != 0 {

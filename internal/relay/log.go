@@ -26,20 +26,24 @@ func (n *Node) logDetached(job wire.Job, sent int64) { n.logTransfer(job, 0, sen
 
 // logTransfer gives every transfer that ends its one line, and counts it.
 func (n *Node) logTransfer(job wire.Job, received, forwarded int64) {
-	verdict, log := "ok", n.log.Info
-	fields := []zap.Field{
-		zap.String("id", job.ID), zap.String("client", job.Client), zap.String("role", string(job.Role)), zap.String("path", safetext.Name(job.Path)),
-		zap.Int64("files", job.Files), zap.Int64("bytes", job.Bytes), zap.Int64("received_bytes", received),
-		zap.Int64("forwarded_bytes", forwarded), seconds(job.Ended.Sub(job.Started)),
-	}
+	verdict := "ok"
 	if job.Fault != nil {
-		cause := string(job.Fault.KnownCause())
-		verdict, log = "failed", n.log.Warn
-		fields = append(fields, zap.String("cause", cause), zap.String("error", job.Fault.Error()))
-		n.metrics.failures.WithLabelValues(cause).Inc()
+		verdict = "failed"
+		n.metrics.failures.WithLabelValues(string(job.Fault.KnownCause())).Inc()
 	}
 	n.metrics.transfers.WithLabelValues(string(job.Role), verdict).Inc()
-	log("transfer", append(fields, zap.String("verdict", verdict))...)
+	n.logVerdict("transfer", job.Fault,
+		zap.String("id", job.ID), zap.String("client", job.Client), zap.String("role", string(job.Role)), zap.String("path", safetext.Name(job.Path)),
+		zap.Int64("files", job.Files), zap.Int64("bytes", job.Bytes), zap.Int64("received_bytes", received),
+		zap.Int64("forwarded_bytes", forwarded), seconds(job.Ended.Sub(job.Started)))
+}
+
+func (n *Node) logVerdict(message string, fault *wire.Fault, fields ...zap.Field) {
+	if fault == nil {
+		n.log.Info(message, append(fields, zap.String("verdict", "ok"))...)
+		return
+	}
+	n.log.Warn(message, append(fields, zap.String("cause", string(fault.KnownCause())), zap.String("error", fault.Error()), zap.String("verdict", "failed"))...)
 }
 
 func seconds(d time.Duration) zap.Field {

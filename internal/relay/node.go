@@ -66,6 +66,7 @@ type Node struct {
 	jobs    *jobs.Manager
 
 	connections atomic.Int64
+	inventories atomic.Int64
 	sessions    sessions
 }
 

@@ -8,6 +8,8 @@ import (
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/dataset/store"
+	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -16,26 +18,46 @@ func (p *policy) openSource(ctx context.Context, client string, spec wire.Source
 	if err != nil {
 		return nil, err
 	}
-	item := source.Item{Path: filepath.Join(at.Root, at.Path), Shown: spec.Path, Name: place.ArrivalName(spec.Path)}
-	dir := source.Local()
-	if p.home != "" {
-		if at.Path == "." { // which may be a link to a folder
-			item.Path += "/."
-		}
-		item.Follow = source.IsSystemLink(item.Path)
-	} else {
-		scope, err := at.Open()
-		if err != nil {
-			return nil, dataset.PathFault("read the source", spec.Path, err)
-		}
-		item.Path = at.Path
-		dir = &readable{Dir: source.Confined(scope), policy: p, client: client, path: filepath.Join(at.Root, at.Within), scopes: map[string]source.Dir{}}
+	dir, item, err := p.openDir(client, at)
+	if err != nil {
+		return nil, dataset.PathFault("read the source", spec.Path, err)
 	}
-	files, err := source.Open(ctx, dir, []source.Item{item}, at.RealPath(), spec)
+	items, realPath := []source.Item{item}, at.RealPath()
+	if spec.Wildcards {
+		if items, err = source.Expand(ctx, dir, item); err != nil {
+			_ = dir.Close()
+			return nil, err
+		}
+	}
+	if items[0].Path != item.Path {
+		realPath = ""
+	}
+	if len(items) > 1 && spec.OneFile {
+		_ = dir.Close()
+		return nil, wire.Faultf(wire.Conflict, "%s matches %d names, and only one file can be read as a stream", safetext.Name(spec.Path), len(items))
+	}
+	files, err := source.Open(ctx, dir, items, realPath, spec)
 	if err != nil {
 		return nil, err
 	}
 	return files, nil
+}
+
+// openDir returns the folder that confines a place, and the place within it.
+func (p *policy) openDir(client string, at store.Place) (source.Dir, source.Item, error) {
+	item := source.Item{Path: at.Path, Shown: at.Shown, Name: place.ArrivalName(at.Shown)}
+	if p.home != "" {
+		if item.Path = filepath.Join(at.Root, at.Path); at.Path == "." { // which may be a link to a folder
+			item.Path += "/."
+		}
+		item.Follow = source.IsSystemLink(item.Path)
+		return source.Local(), item, nil
+	}
+	scope, err := at.Open()
+	if err != nil {
+		return nil, item, err
+	}
+	return &readable{Dir: source.Confined(scope), policy: p, client: client, path: filepath.Join(at.Root, at.Within), scopes: map[string]source.Dir{}}, item, nil
 }
 
 // readable is a source's folder, from which links lead to all that the client

@@ -12,7 +12,7 @@ www[01:05:2].example
 db-[a:b] rack=3 note="two words"
 [gpu]
 alias ansible_host=10.0.0.5 ansible_port=2200
-g1:2222 ; spare
+g1:2222 # spare
 lone2 ansible_user='bob'
 [compute:children]
 gpu

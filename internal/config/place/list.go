@@ -13,8 +13,8 @@ import (
 )
 
 // commentPattern matches from a '#' that begins a line or follows a space, and
-// from a ';' that begins a line or, as in an inventory, stands between spaces.
-var commentPattern = regexp.MustCompile(`(?m)((?:^|[\t\pZ])#.*|^[\t\pZ]*;.*|[\t ];[\t ][^:\n]*$)`)
+// from a ';' that begins a line, as in an inventory.
+var commentPattern = regexp.MustCompile(`(?m)((?:^|[\t\pZ])#.*|^[\t\pZ]*;.*)`)
 
 // List says how to read a file of destinations.
 type List struct {

@@ -25,6 +25,17 @@ type Source struct {
 	NoPerms         bool   `cbor:"12,keyasint,omitempty"`
 	// Sole says that no other source reads a share of an Aligned dataset.
 	Sole bool `cbor:"13,keyasint,omitempty"`
+	// Only needs FeatureFilter, as do rules in Exclude that include.
+	Only Selection `cbor:"14,keyasint,omitzero"`
+	// Wildcards has the node expand those in Path, unless that exists as written.
+	Wildcards bool `cbor:"15,keyasint,omitempty"`
+}
+
+// Selection narrows a folder's contents to the paths listed, if there are any.
+type Selection struct {
+	Paths []string `cbor:"1,keyasint,omitempty"`
+	// Recursive adds all that lies beneath them.
+	Recursive bool `cbor:"2,keyasint,omitempty"`
 }
 
 // Target asks a node to store the dataset.
@@ -39,6 +50,12 @@ type Target struct {
 	Discard bool `cbor:"7,keyasint,omitempty"`
 	// Shortfalls says that the client reads Outcome.Shortfall.
 	Shortfalls bool `cbor:"8,keyasint,omitempty"`
+	// Only is as in Source: Delete spares all else.
+	Only Selection `cbor:"9,keyasint,omitzero"`
+	// Atomic switches the whole folder at once. It needs FeatureAtomic.
+	Atomic bool `cbor:"10,keyasint,omitempty"`
+	// NameRoom is what Outcome.WrittenNames may take.
+	NameRoom NameRoom `cbor:"11,keyasint,omitempty"`
 }
 
 // UnknownSize is the size of a stream that has not ended.
@@ -144,4 +161,8 @@ type Outcome struct {
 	IsSource bool `cbor:"8,keyasint,omitempty"`
 	// NoResume says, from the survey on, that an interruption would lose what has arrived.
 	NoResume bool `cbor:"9,keyasint,omitempty"`
+	// WrittenNames are paths in the dataset.
+	WrittenNames []string `cbor:"10,keyasint,omitempty"`
+	// Room is how many bytes a dry run's files could take, if the file system tells.
+	Room *int64 `cbor:"11,keyasint,omitempty"`
 }

@@ -25,6 +25,7 @@ const (
 	Disk        Cause = "disk"
 	Damaged     Cause = "damaged"
 	Incomplete  Cause = "incomplete"
+	Differs     Cause = "differs"
 	Limit       Cause = "limit"
 	Protocol    Cause = "protocol"
 	Canceled    Cause = "canceled"
@@ -33,7 +34,7 @@ const (
 )
 
 // Causes lists them all.
-var Causes = []Cause{Unreachable, Credential, Denied, NotFound, Conflict, NoSpace, Disk, Damaged, Incomplete, Limit, Protocol, Canceled, Usage, Other}
+var Causes = []Cause{Unreachable, Credential, Denied, NotFound, Conflict, NoSpace, Disk, Damaged, Incomplete, Differs, Limit, Protocol, Canceled, Usage, Other}
 
 func (c Cause) Error() string { return string(c) }
 

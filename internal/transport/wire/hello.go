@@ -15,6 +15,10 @@ const (
 	ForMembers Purpose = "members" // Members up
 	ForList    Purpose = "list"    // a ListQuery down, Listings up
 	ForJobs    Purpose = "jobs"    // a JobQuery down, a JobAnswer up
+
+	ForInventory Purpose = "inventory" // see InventoryQuery
+	ForRemove    Purpose = "remove"    // a RemoveQuery down, Removals up
+	ForSpace     Purpose = "space"     // a SpaceQuery down, a Space up
 )
 
 // Purposes that need a node's credential.

@@ -36,24 +36,3 @@ type Probe struct {
 	Writer ID   `cbor:"4,keyasint,omitempty"`
 	Seen   bool `cbor:"5,keyasint,omitempty"`
 }
-
-// Features has a bit for each option that the first release would skip in silence.
-type Features uint64
-
-// The features.
-const (
-	// FeatureListing is Source's CopyLinks, CopyUnsafeLinks, Chmod and NoPerms.
-	FeatureListing Features = 1 << iota
-	// FeatureOrigins is Order's Origins and Probes.
-	FeatureOrigins
-
-	AllFeatures = FeatureListing | FeatureOrigins
-)
-
-// CheckFeatures refuses a source that would ignore one of the options.
-func (s *Source) CheckFeatures(has Features) *Fault {
-	if has&FeatureListing == 0 && (s.CopyLinks || s.CopyUnsafeLinks || s.NoPerms || s.Chmod != "") {
-		return Faultf(Protocol, "its treecast is too old for --copy-links, --copy-unsafe-links, --chmod and --no-perms; upgrade it")
-	}
-	return nil
-}

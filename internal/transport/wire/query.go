@@ -54,13 +54,16 @@ type Name struct {
 // ListQuery asks what is at a path.
 type ListQuery struct {
 	Path string `cbor:"1,keyasint"`
+	// Wildcards is as in Source. The names in the answer are then whole paths.
+	Wildcards bool `cbor:"2,keyasint,omitempty"`
 }
 
 // Listing is one page of the answer.
 type Listing struct {
-	Files []File `cbor:"1,keyasint,omitempty"`
-	More  bool   `cbor:"2,keyasint,omitempty"`
-	Fault *Fault `cbor:"3,keyasint,omitempty"`
+	Files    []File   `cbor:"1,keyasint,omitempty"`
+	More     bool     `cbor:"2,keyasint,omitempty"`
+	Fault    *Fault   `cbor:"3,keyasint,omitempty"`
+	Features Features `cbor:"4,keyasint,omitempty"`
 }
 
 // File is an entry of a Listing. Mode has the bits of Go's fs.FileMode.
