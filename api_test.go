@@ -38,6 +38,15 @@ func TestReleasedAPIIsKept(t *testing.T) {
 	released.Kept(t, "testdata/v1/api.txt", surface)
 }
 
+// A program outside the module can import no internal package.
+func TestExamplesUseOnlyTheAPI(t *testing.T) {
+	for _, imported := range must(parser.ParseFile(token.NewFileSet(), "example_test.go", nil, parser.ImportsOnly)).Imports {
+		if strings.Contains(imported.Path.Value, "/treecast/treecast/") {
+			t.Errorf("the examples import %s", imported.Path.Value)
+		}
+	}
+}
+
 // checkPackage reads this package's source, and what it imports from the build cache.
 func checkPackage() *types.Package {
 	exports := map[string]string{}

@@ -12,6 +12,9 @@ var (
 	ErrUsage error = wire.Usage
 	// ErrPartial means that some of the data arrived at some destinations.
 	ErrPartial = request.ErrPartial
+	// ErrSeveralNodes is the usage error of [Client.Get] or [Client.List] for a place
+	// that names several nodes, which [Client.Gather] and [Client.ListAll] take.
+	ErrSeveralNodes = request.ErrSeveralNodes
 
 	// ErrUnreachable means that a node could not be reached, or was lost.
 	ErrUnreachable error = wire.Unreachable
@@ -32,6 +35,8 @@ var (
 	// ErrIncomplete means that all arrived but the files in [Report.Unsent], or
 	// what the error says that a destination could not take or delete.
 	ErrIncomplete error = wire.Incomplete
+	// ErrDiffers means that a copy is not the same as the source, or as the others.
+	ErrDiffers error = wire.Differs
 	// ErrLimit means that a node is at one of its limits.
 	ErrLimit error = wire.Limit
 )

@@ -12,16 +12,15 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
-	"github.com/treecast/treecast/internal/cred"
 )
 
-// credentials stands in for "treecast init" and "treecast issue".
+// credentials does in memory what "treecast init" and "treecast issue" do.
 func credentials() (node, client []byte) {
-	authority, err := cred.NewAuthority()
+	authority, err := treecast.NewAuthority()
 	check(err)
-	node, err = authority.Issue(cred.Node, "n1", time.Hour)
+	node, err = authority.Issue(treecast.NodeRole, "n1", time.Hour)
 	check(err)
-	client, err = authority.Issue(cred.Client, "app", time.Hour)
+	client, err = authority.Issue(treecast.ClientRole, "app", time.Hour)
 	check(err)
 	return node, client
 }
@@ -107,6 +106,22 @@ func ExampleClient_Open() {
 	_, err = io.Copy(os.Stdout, stream)
 	check(err)
 	// Output: world
+}
+
+func ExampleClient_Verify() {
+	client, host, stop := start()
+	defer stop()
+	ctx, copies := context.Background(), []string{host + ":model/"}
+
+	files := fstest.MapFS{"weights.bin": {Data: []byte("0123")}, "vocab.txt": {}}
+	_, err := client.Send(ctx, treecast.FromFS(files), copies, treecast.Options{})
+	check(err)
+	_, err = client.Remove(ctx, []string{host + ":model/*.txt"}, treecast.RemoveOptions{})
+	check(err)
+	files["weights.bin"].Data[0] = '9'
+	report, err := client.Verify(ctx, treecast.FromFS(files), copies, treecast.Options{})
+	fmt.Println(errors.Is(err, treecast.ErrDiffers), report.Nodes[0].Differences)
+	// Output: true [{vocab.txt missing false} {weights.bin differs false}]
 }
 
 func Example_errors() {

@@ -73,7 +73,12 @@ func (c *Client) CancelJob(ctx context.Context, node, id string) (Job, error) {
 // WaitJob returns a job once it has ended; see its Err for how. It bears with a
 // restart of the node.
 func (c *Client) WaitJob(ctx context.Context, node, id string) (Job, error) {
-	job, err := c.requests.WaitJob(ctx, node, id)
+	return c.FollowJob(ctx, node, id, func(Job) {})
+}
+
+// FollowJob is [Client.WaitJob], and shows the job about once a second while it runs.
+func (c *Client) FollowJob(ctx context.Context, node, id string, running func(Job)) (Job, error) {
+	job, err := c.requests.WaitJob(ctx, node, id, func(job request.Job) { running(newJob(job)) })
 	return newJob(job), err
 }
 

@@ -3,6 +3,7 @@ package treecast
 import (
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/request"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -10,7 +11,8 @@ import (
 // Options adjust a transfer. The zero value chooses everything by itself. Most
 // fields are the flag of the same name, which docs/commands.md explains.
 type Options struct {
-	// ToFile lists more destinations; Path is for those in it that name none.
+	// ToFile lists more destinations, or is "-" to read them from standard input.
+	// Path is for those in it that name none.
 	ToFile, Path string
 	// Via lists hops on the way to every destination, in order, each as "a" or "b:9000".
 	Via []string
@@ -39,7 +41,22 @@ type Options struct {
 	Congestion string
 
 	Checksum, Delete bool
-	Exclude          []string
+	// Exclude has rsync's rules, of which the first that matches decides. One that
+	// starts with "+ " includes. Include is for such patterns that come before them all.
+	Exclude, Include []string
+	// Files, unless nil, lists the paths in the source folder that are sent, as
+	// --files-from does. Recursive adds all that lies in the folders among them.
+	Files     []string
+	Recursive bool
+	// Atomic switches the whole folder at once.
+	Atomic bool
+	// NameFiles fills in [Destination.WrittenPaths], and lifts the limit on
+	// [Copy.Differences]. It is --verbose.
+	NameFiles bool
+	// IgnoreExtra has [Client.Verify] and [Client.Compare] pass over names that only a copy has.
+	IgnoreExtra bool
+	// Parallel is how many nodes [Client.Gather] reads at once; 16 if zero.
+	Parallel int
 	// CopyLinks sends what each link points to; CopyUnsafeLinks only for those that
 	// lead out of the dataset.
 	CopyLinks, CopyUnsafeLinks bool
@@ -55,6 +72,8 @@ type Options struct {
 	Striped, DryRun bool
 	// SSH, if set, starts relays over ssh for this transfer alone.
 	SSH *SSH
+	// Slurm, if set, starts them in the Slurm job that this process runs in.
+	Slurm *Slurm
 	// Progress is called several times a second, never twice at once, and holds
 	// the transfer's supervision up for as long as it takes.
 	Progress func(Progress)
@@ -69,13 +88,27 @@ type SSH struct {
 	Binaries []string
 }
 
+// Slurm says how to start relays in the current allocation.
+type Slurm struct {
+	// Options are added to those of srun.
+	Options []string
+	// Binaries is as in [SSH].
+	Binaries []string
+}
+
 func (o Options) request(from Source, to []string) request.Request {
+	var rules []string
+	for _, pattern := range o.Include {
+		rules = append(rules, dataset.Including(pattern))
+	}
+	only := wire.Selection{Paths: o.Files, Recursive: o.Recursive && o.Files != nil}
 	return request.Request{
 		From: from.source, AnySource: o.AnySource, To: to, ToFile: o.ToFile, Path: o.Path,
-		Via: o.Via, AutoRoute: o.AutoRoute, NoNames: o.NoNames, SSH: (*request.SSH)(o.SSH),
-		Source: wire.Source{Exclude: o.Exclude, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize),
+		Via: o.Via, AutoRoute: o.AutoRoute, NoNames: o.NoNames, SSH: (*request.SSH)(o.SSH), Slurm: (*request.Slurm)(o.Slurm),
+		NameFiles: o.NameFiles, Parallel: o.Parallel,
+		Source: wire.Source{Exclude: append(rules, o.Exclude...), Only: only, Offset: o.Offset, Length: o.Length, BlockSize: int(o.BlockSize),
 			CopyLinks: o.CopyLinks, CopyUnsafeLinks: o.CopyUnsafeLinks, Chmod: o.Chmod, NoPerms: o.NoPerms},
-		Target:   wire.Target{Exclude: o.Exclude, Checksum: o.Checksum, Delete: o.Delete, DryRun: o.DryRun, Striped: o.Striped},
+		Target:   wire.Target{Atomic: o.Atomic, Checksum: o.Checksum, Delete: o.Delete, DryRun: o.DryRun, Striped: o.Striped},
 		Shape:    wire.Shape{Fanout: o.Fanout, Trees: o.Trees, Wait: o.Wait, WaitForAll: o.WaitForAll, StrictNames: o.StrictNames},
 		Tuning:   wire.Tuning{Streams: o.Streams, Buffer: o.Buffer, Limit: o.Limit, Compress: o.Compress, NoEncrypt: o.NoEncrypt, Congestion: o.Congestion},
 		Progress: showProgress(o.Progress),

@@ -15,19 +15,25 @@ type Progress struct {
 	Nodes        []NodeProgress
 	// LostSources lists the source nodes that are being waited for.
 	LostSources []NodeProgress
+	// Gathering says that the Nodes are sources, and Total the sum of theirs.
+	Gathering bool
 }
 
 // NodeProgress is one destination's part of a [Progress].
 type NodeProgress struct {
 	Node string
 	// State is "connecting", "comparing", "receiving", "committing", "lost",
-	// "done" or "failed". Err says why it is lost or has failed.
+	// "done" or "failed", or in a gather "waiting". Err says why it is lost or has failed.
 	State string
 	Err   error
 	// Held is how much of the total it has; Received, how much came over the network.
 	Held, Received int64
 	// Slow is "uplink", "downlink", "disk" or "behind" if it was made a leaf for that.
 	Slow string
+	// Total is as in [Progress], for this node alone.
+	Total int64
+	// Remaining is how much longer a lost node will be tried, at most.
+	Remaining time.Duration
 }
 
 func showProgress(show func(Progress)) func(transfer.Progress) {
@@ -36,14 +42,16 @@ func showProgress(show func(Progress)) func(transfer.Progress) {
 	}
 	began := time.Now()
 	return func(p transfer.Progress) {
-		show(Progress{Elapsed: time.Since(began), Total: p.Size, Files: p.Files, Nodes: newNodeProgress(p.Nodes), LostSources: newNodeProgress(p.LostSources)})
+		show(Progress{Elapsed: time.Since(began), Total: p.Size, Files: p.Files, Gathering: p.Gathering,
+			Nodes: newNodeProgress(p.Nodes), LostSources: newNodeProgress(p.LostSources)})
 	}
 }
 
 func newNodeProgress(given []transfer.NodeProgress) []NodeProgress {
 	nodes := make([]NodeProgress, len(given))
 	for i, n := range given {
-		nodes[i] = NodeProgress{Node: n.Node, State: string(n.State), Err: asError(n.Fault), Held: n.Held, Received: n.Received, Slow: string(n.Slow)}
+		nodes[i] = NodeProgress{Node: n.Node, State: string(n.State), Err: asError(n.Fault), Held: n.Held, Received: n.Received, Slow: string(n.Slow),
+			Total: n.Size, Remaining: n.Remaining}
 	}
 	return nodes
 }

@@ -49,6 +49,9 @@ type Destination struct {
 	Written, Needed, Deleted int64
 	// DeletedPaths lists the first thousand.
 	DeletedPaths []string
+	// WrittenPaths, with [Options.NameFiles], lists those counted by Written, by their
+	// paths in the dataset. It is cut at 8 MiB, or sooner with over 64 nodes.
+	WrittenPaths []string
 }
 
 // Unsent is a file or folder that the source could not read, by its path in the dataset.
@@ -93,7 +96,7 @@ func newDestinations(verdicts []wire.Verdict) (destinations []Destination) {
 		destinations = append(destinations, Destination{Node: v.Node, Path: v.Path, AnsweredAs: safetext.Line(v.Answered), NoResume: v.Outcome.NoResume,
 			Err: asError(v.Fault), Received: v.Received,
 			Forwarded: v.Forwarded, Elapsed: v.Took, Written: v.Outcome.Written, Needed: v.Outcome.Needed,
-			Deleted: v.Outcome.Deleted, DeletedPaths: v.Outcome.DeletedNames})
+			Deleted: v.Outcome.Deleted, DeletedPaths: v.Outcome.DeletedNames, WrittenPaths: v.Outcome.WrittenNames})
 	}
 	return destinations
 }

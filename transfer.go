@@ -17,9 +17,19 @@ func (c *Client) Send(ctx context.Context, from Source, to []string, o Options) 
 }
 
 // Get copies a remote file or folder to a local path, with the same staging,
-// checks and resume as [Client.Send], and the same rules for names.
+// checks and resume as [Client.Send], and the same rules for names. The node
+// expands wildcards in the path, unless that exists as it is written.
 func (c *Client) Get(ctx context.Context, remote, local string, o Options) (*Report, error) {
 	return c.transfer(ctx, o.download(remote, request.Download{Path: local}))
+}
+
+// Gather fetches what remote names from each of its nodes, several at a time,
+// into a folder under local that has the node's name. The report has a
+// [Destination] for each node, whose Path is the local one.
+func (c *Client) Gather(ctx context.Context, remote, local string, o Options) (*Report, error) {
+	began := time.Now()
+	result, err := c.requests.Gather(ctx, o.download(remote, request.Download{Path: local}))
+	return newReport(result, time.Since(began)), err
 }
 
 // GetTo writes one remote file to w, in order. Each block's hash is checked

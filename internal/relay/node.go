@@ -43,6 +43,8 @@ type Options struct {
 	// Home, if set, lets clients use any path that this process can, with
 	// relative ones starting there. It is for a node that its one user started.
 	Home string
+	// NoResume removes the staging of a transfer that does not finish.
+	NoResume bool
 	// Detour is that of the node's [transport.Endpoint].
 	Detour func(addr string) func(context.Context) (net.Conn, error)
 }
@@ -51,6 +53,7 @@ type Options struct {
 type Node struct {
 	config   config.Node // as it was at the start
 	home     string
+	noResume bool
 	log      *zap.Logger
 	noisy    *rate.Limiter // for log lines that strangers can cause
 	policy   atomic.Pointer[policy]
@@ -72,7 +75,7 @@ type Node struct {
 
 // New checks the configuration and binds the ports. The caller must Serve the node.
 func New(c config.Node, o Options) (*Node, error) {
-	n := &Node{config: c, home: o.Home, log: cmp.Or(o.Log, zap.NewNop()), noisy: rate.NewLimiter(10, 100)}
+	n := &Node{config: c, home: o.Home, noResume: o.NoResume, log: cmp.Or(o.Log, zap.NewNop()), noisy: rate.NewLimiter(10, 100)}
 	name, err := chooseName(c.Name, o.Credential.Identity())
 	if err != nil {
 		return nil, err

@@ -21,7 +21,7 @@ import (
 func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Job, error) {
 	r := &call{Client: c, Request: o}
 	err := refuse(
-		clash{o.SSH != nil, "relays that ssh starts end with the client, so a job cannot be left to them"},
+		clash{o.launches(), "relays that ssh or Slurm starts end with the client, so a job cannot be left to them"},
 		clash{o.Target.DryRun, "a dry run ends at once, and cannot be detached"},
 		clash{valid < 0, "a job's right cannot last a negative time"},
 	)
@@ -45,7 +45,7 @@ func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Jo
 		}
 	}
 	spec := wire.JobSpec{Source: r.spec.Source, Target: r.spec.Target, Destinations: r.spec.Destinations, Shape: r.spec.Shape, Tuning: r.spec.Tuning}
-	spec.Source.Path = r.spec.From[0].Path
+	spec.Source.Path, spec.Target.NameRoom = r.spec.From[0].Path, 0
 	// The source starts each route where the client would have reached the source.
 	for _, d := range spec.Destinations {
 		for i, route := range d.Routes {
@@ -67,18 +67,24 @@ func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Jo
 		return Job{}, err
 	}
 	job, err := firstJob(c.askJobs(ctx, origin, wire.JobQuery{Submit: &spec}))
+	if errors.Is(err, wire.NotFound) && wire.HasWildcard(spec.Source.Path) {
+		err = fmt.Errorf("%w; a detached job may write one name, so it takes no wildcards: send the folder, and choose with --include", err)
+	}
 	job.Warnings, job.Notes = append(r.warnings, job.Warnings...), r.notes
 	return job, err
 }
 
 // checkFeatures refuses a node that would take the job and ignore some of its options.
 func (r *call) checkFeatures(ctx context.Context, origin wire.Route) error {
-	if r.spec.Source.CheckFeatures(0) == nil {
+	check := func(has wire.Features) *wire.Fault {
+		return cmp.Or(r.spec.Source.CheckFeatures(has), r.spec.Target.CheckFeatures(has))
+	}
+	if check(0) == nil {
 		return nil
 	}
 	answer, err := overlay.Ask[wire.JobAnswer](ctx, r.caller(), origin, wire.ForJobs, &wire.JobQuery{ID: "none"})
 	if err == nil {
-		if fault := r.spec.Source.CheckFeatures(answer.Features); fault != nil {
+		if fault := check(answer.Features); fault != nil {
 			err = fault
 		}
 	}

@@ -25,7 +25,8 @@ func (r *call) checkDownload() error {
 	}
 	return refuse(
 		clash{r.Target.Striped || r.Shape.Fanout != 0 || r.Shape.Trees != 0 || r.ToFile != "", "a download has one destination, so there is nothing to stripe, shape or list"},
-		clash{r.Download.Out != nil && (r.Target.Checksum || r.Target.Delete || len(r.Source.Exclude) > 0), "--checksum, --delete and --exclude need a destination on disk"},
+		clash{r.Download.Out != nil && (r.Target.Checksum || r.Target.Delete || r.filters()), "--checksum, --delete and --exclude need a destination on disk"},
+		clash{r.Download.Out != nil && r.Target.Atomic, "--atomic needs a destination on disk"},
 	)
 }
 

@@ -32,14 +32,16 @@ func (c *Client) Jobs(ctx context.Context, node string) ([]Job, error) {
 	return c.askJobs(ctx, route, wire.JobQuery{})
 }
 
-// WaitJob asks until the job has ended, through a restart of the node too.
-func (c *Client) WaitJob(ctx context.Context, node, id string) (Job, error) {
+// WaitJob asks until the job has ended, through a restart of the node too. It shows
+// each answer before that to running.
+func (c *Client) WaitJob(ctx context.Context, node, id string, running func(Job)) (Job, error) {
 	var heard time.Time
 	for pause := 20 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		job, err := c.Job(ctx, node, wire.JobQuery{ID: id})
 		switch {
 		case err == nil && !job.Over():
 			heard = time.Now()
+			running(job)
 		case errors.Is(err, wire.NotFound) && !heard.IsZero():
 			return job, wire.Faultf(wire.NotFound, "transfer %s has ended; only its own client and the node's log have its verdict", safetext.Name(id))
 		case !errors.Is(err, wire.Unreachable) || time.Since(heard) > c.config.Wait:

@@ -20,6 +20,7 @@ func (r *call) translate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	r.aliases = map[string]string{}
 	for _, places := range []*[]place.Place{&r.sources, &r.places} {
 		var translated []place.Place
 		for _, p := range *places {
@@ -46,7 +47,7 @@ func (r *call) translate(ctx context.Context) error {
 // nameRules returns the client's own rules, then those that the cluster publishes.
 func (r *call) nameRules(ctx context.Context) ([]place.Rule, error) {
 	rules := slices.Clone(r.config.Names)
-	if canAsk := len(r.config.Cluster) > 0 && r.noCredential == nil && r.SSH == nil; !canAsk {
+	if canAsk := len(r.config.Cluster) > 0 && r.noCredential == nil && !r.launches(); !canAsk {
 		return rules, nil
 	}
 	v, err := r.clusterView(ctx)
@@ -63,7 +64,7 @@ func (r *call) nameRules(ctx context.Context) ([]place.Rule, error) {
 
 func (r *call) doWithoutNames(why error) error {
 	if r.Target.Delete {
-		return fmt.Errorf("without the cluster's names, --delete might act on the wrong folder; "+
+		return fmt.Errorf("without the cluster's names, --delete or rm might act on the wrong folder; "+
 			"try again, or write out the real nodes and paths and add --no-names: %w", why)
 	}
 	if !r.selects() && !r.AutoRoute { // which fail with the same words
@@ -76,13 +77,16 @@ func (r *call) doWithoutNames(why error) error {
 func (r *call) adopt(name place.Place, nodes []place.Place) {
 	shown := make([]string, len(nodes))
 	for i := range nodes {
-		if p := &nodes[i]; r.SSH != nil { // a rule's ports are treecast's, not ssh's
+		if p := &nodes[i]; r.launches() { // a rule's ports are treecast's, not ssh's
 			p.Host.Port = name.Host.Port
 			for hop := len(name.Hops); hop < len(p.Hops); hop++ {
 				p.Hops[hop].Port = 0
 			}
 		}
 		shown[i] = safetext.Name(nodes[i].String())
+	}
+	if len(nodes) == 1 {
+		r.aliases[nodes[0].Host.String()] = name.Host.Name
 	}
 	r.notes = append(r.notes, fmt.Sprintf("%s stands for %s", safetext.Name(name.String()), firstFew(shown)))
 }
@@ -91,7 +95,7 @@ func (r *call) adopt(name place.Place, nodes []place.Place) {
 // of them will do. If none does, the transfer says why of the first.
 func (r *call) pickSource(ctx context.Context) {
 	var picked int
-	if r.SSH == nil {
+	if !r.launches() {
 		picked, _ = firstAnswer(ctx, len(r.spec.From), func(ctx context.Context, i int) (int, error) {
 			_, err := r.greet(ctx, r.spec.From[i].Routes[0])
 			return i, err

@@ -27,7 +27,7 @@ func (r *call) isStream(written string) bool {
 // streamPipe makes a pipe that is the only source a stream, unless the options need its size.
 func (r *call) streamPipe() (closePipe func()) {
 	from := &r.From
-	if from.Reader != nil || len(from.Paths) != 1 || r.ranged() || r.Target.Striped || r.Target.Delete || len(r.Source.Exclude) > 0 || !r.isStream(from.Paths[0]) {
+	if from.Reader != nil || len(from.Paths) != 1 || r.ranged() || r.Target.Striped || r.Target.Delete || r.filters() || !r.isStream(from.Paths[0]) {
 		return func() {}
 	}
 	p := &pipe{path: from.Paths[0]}

@@ -4,13 +4,16 @@
 //	spec.go, source.go    refuse what is wrong with the call itself
 //	resolve.go, names.go  turn places into routes, asking the cluster if need be
 //	source.go             list a local source
-//	ssh.go, route.go      start relays, or choose hops by measurement
+//	launch.go, route.go   start relays, or choose hops by measurement
 //	package transfer      move the data
 //	result.go             sum up
+//
+// The calls that ask many nodes a question (fleet.go) find and start them in the same way.
 package request
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"time"
 
@@ -30,6 +33,12 @@ type Request struct {
 	Via                []string
 	AutoRoute, NoNames bool
 	SSH                *SSH
+	Slurm              *Slurm
+
+	// NameFiles asks for the names of all the files concerned.
+	NameFiles bool
+	// Parallel is how many nodes a gather reads at once.
+	Parallel int
 
 	// The choices that nodes are told of, without the paths.
 	Source wire.Source
@@ -44,6 +53,7 @@ type Request struct {
 // holds the data; the result is of use either way.
 func (c *Client) Transfer(ctx context.Context, request Request) (Result, error) {
 	r := &call{Client: c, Request: request}
+	r.Source.Wildcards = r.From.Remote != ""
 	defer r.streamPipe()()
 	err := r.prepare(ctx)
 	if err == nil && r.downloads() {
@@ -69,6 +79,8 @@ type call struct {
 
 	spec            transfer.Spec
 	warnings, notes []string
+	// gathers lets a download name several nodes, each with data of its own.
+	gathers bool
 }
 
 // prepare refuses all that is wrong with the call itself, and finds the nodes.
@@ -82,20 +94,34 @@ func (r *call) prepare(ctx context.Context) (err error) {
 	if err := r.From.check(r.Request); err != nil {
 		return err
 	}
+	if err := r.findNodes(ctx, wire.Writable); err != nil {
+		return err
+	}
+	if len(r.Source.Only.Paths) > 0 {
+		r.takeContents()
+	}
+	if r.NameFiles {
+		r.spec.Target.NameRoom = nameRoom(len(r.spec.From) + len(r.spec.Destinations))
+	}
+	return nil
+}
+
+// findNodes turns the places into routes. Selectors pick destinations whose roots allow that much.
+func (r *call) findNodes(ctx context.Context, needs wire.Roots) error {
 	if err := r.parse(); err != nil {
 		return err
 	}
 	switch {
-	case r.SSH != nil:
+	case r.launches():
 	case r.noCredential == nil:
 		r.warn(r.host.Endpoint.Credential().ExpiryWarning(time.Now()))
-	case r.Target.DryRun && r.From.Remote == "" && !r.AutoRoute && !r.selects():
+	case r.Target.DryRun && len(r.From.Paths) > 0 && !r.AutoRoute && !r.selects():
 		r.spec.Offline = true
 		r.warn("no credential, so no node was asked what it needs")
 	default:
-		return r.noCredential
+		return fmt.Errorf("%w; with --ssh, or --slurm in a job, none is needed", r.noCredential)
 	}
-	return r.resolve(ctx)
+	return r.resolve(ctx, needs)
 }
 
 func (r *call) warn(warning string) {
@@ -109,22 +135,20 @@ func (r *call) run(ctx context.Context) (Result, error) {
 	if err := r.openSource(ctx); err != nil {
 		return r.refused(err)
 	}
-	if r.SSH != nil {
-		stop, err := r.startRelays(ctx)
-		if err != nil {
-			r.closeSource()
-			return r.refused(err)
-		}
-		defer stop()
+	stop, err := r.startRelays(ctx)
+	if err != nil {
+		r.closeSource()
+		return r.refused(err)
 	}
+	defer stop()
 	if r.AutoRoute {
 		return r.runRouted(ctx)
 	}
-	return r.finish(transfer.Run(ctx, r.host, r.spec))
+	return r.finish(r.transfer(ctx))
 }
 
 func (r *call) openSource(ctx context.Context) (err error) {
-	if r.SSH == nil { // see startRelays
+	if r.SSH == nil { // see sshLauncher
 		defer r.showWaiting()()
 	}
 	if r.From.Remote == "" {

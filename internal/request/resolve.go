@@ -3,11 +3,15 @@ package request
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"os"
 	"slices"
 
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/config/textfile"
+	"github.com/treecast/treecast/internal/launch/slurmboot"
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transfer"
@@ -20,6 +24,11 @@ import (
 type resolution struct {
 	sources, places []place.Place
 	via             []place.Host
+	// repeats lets several places name one node.
+	repeats bool
+	// aliases has the name that the user wrote for a host, if a rule replaced it.
+	aliases    map[string]string
+	allocation *slurmboot.Allocation
 	// The cluster is asked once, for one of these.
 	cluster   *view
 	noCluster error
@@ -40,6 +49,9 @@ func (r *call) parse() (err error) {
 		r.places = append(r.places, places...)
 	}
 	if file := r.ToFile; file != "" {
+		if file == textfile.Stdin && r.From.Reader == os.Stdin {
+			return wire.Usagef("standard input cannot be both the data and the list of destinations")
+		}
 		listed, err := place.List{File: file, Path: r.Path, SSH: r.SSH != nil}.Read()
 		if err != nil {
 			return wire.AsUsage(err)
@@ -72,13 +84,16 @@ func (r *call) selects() bool {
 }
 
 // resolve turns the places into routes.
-func (r *call) resolve(ctx context.Context) (err error) {
+func (r *call) resolve(ctx context.Context, needs wire.Roots) (err error) {
+	if err := r.spellOutAllocation(ctx); err != nil {
+		return err
+	}
 	named := len(r.sources)
 	if err := r.translate(ctx); err != nil {
 		return err
 	}
 	// Hops lie between the client and the far end, which in a download is the source.
-	reading, writing := side{needs: wire.Readable}, side{needs: wire.Writable}
+	reading, writing := side{needs: wire.Readable}, side{needs: needs}
 	if r.downloads() {
 		reading.via = r.via
 	} else {
@@ -113,8 +128,10 @@ func (s side) addHops(places []place.Place) (err error) {
 // checkStripes comes after the names, since one of those may ask for stripes.
 func (r *call) checkStripes() error {
 	striped := r.spec.Target.Striped
+	if len(r.spec.From) > 1 && r.downloads() && !r.AnySource && !r.gathers {
+		return wire.Usagef("%w; name one, or if they hold the same data add --any to get", ErrSeveralNodes)
+	}
 	return refuse(
-		clash{len(r.spec.From) > 1 && r.downloads() && !r.AnySource, "that names several nodes; name one, or if they hold the same data add --any to get"},
 		clash{len(r.spec.From) > 1 && r.AutoRoute, "--route auto measures from one source; name one"},
 		clash{striped && max(len(r.spec.From), len(r.spec.Destinations)) > wire.MaxTrees, fmt.Sprintf("--striped takes at most %d nodes on each side", wire.MaxTrees)},
 		clash{striped && (r.Shape.Fanout != 0 || r.Shape.Trees != 0 || r.spec.Shape.Ordered), "--striped pairs sources with writers, so there are no trees to shape"},
@@ -124,8 +141,14 @@ func (r *call) checkStripes() error {
 	)
 }
 
+// ErrSeveralNodes is matched by the refusal of a call that is for one node.
+var ErrSeveralNodes = errors.New("that names several nodes")
+
 func (r *call) checkHosts() error {
 	for _, p := range slices.Concat(r.sources, r.places) {
+		if r.Slurm != nil && (len(p.Hops) > 0 || p.Host.Port != 0) {
+			return wire.Usagef("%s has a hop or a port, but --slurm takes only the names of the job's nodes", safetext.Name(p.Node()))
+		}
 		if r.SSH != nil && isSelector(p) {
 			return wire.Usagef("%s picks among running nodes, which --ssh does without", p.Selector)
 		}
@@ -133,7 +156,7 @@ func (r *call) checkHosts() error {
 			return wire.Usagef("%s names a user, which means something only with --ssh; a node knows you by your credential", safetext.Name(p.Node()))
 		}
 	}
-	if err := place.CheckDistinct(slices.DeleteFunc(slices.Clone(r.sources), isSelector)); err != nil {
+	if err := place.CheckDistinct(slices.DeleteFunc(slices.Clone(r.sources), isSelector)); err != nil || r.repeats {
 		return wire.AsUsage(err)
 	}
 	return wire.AsUsage(place.CheckDistinct(slices.DeleteFunc(slices.Clone(r.places), isSelector)))
@@ -157,7 +180,11 @@ func (r *call) locate(ctx context.Context, places []place.Place, s side) ([]wire
 		for _, d := range candidates {
 			// Selectors may overlap, so long as they agree on the path.
 			key := overlay.Key(d.Routes[0])
-			if path, twice := chosen[key]; !twice {
+			if r.repeats {
+				key += ":" + d.Path
+			}
+			// Launched relays are matched with the places by their order.
+			if path, twice := chosen[key]; !twice || r.launches() {
 				found, chosen[key] = append(found, d), d.Path
 			} else if path != d.Path {
 				return nil, wire.Usagef("%s is named twice, with different paths; name each node once", overlay.Label(d.Routes[0]))

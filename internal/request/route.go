@@ -40,7 +40,7 @@ func (r *call) runRouted(ctx context.Context) (Result, error) {
 		return r.refused(err)
 	}
 	*far = routed
-	result := transfer.Run(ctx, r.host, r.spec)
+	result := r.transfer(ctx)
 
 	var retry []wire.Destination
 	var kept, lost []wire.Verdict

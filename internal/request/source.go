@@ -28,6 +28,7 @@ func (s Source) check(o Request) error {
 	if s.Reader == nil {
 		return refuse(
 			clash{s.Remote == "" && len(s.Paths) == 0, "there is no source"},
+			clash{len(o.Source.Only.Paths) > 0 && len(s.Paths) > 1, "--files-from lists paths inside one folder, which must be the only source"},
 			clash{o.ranged() && len(s.Paths) > 1, "--offset and --length need exactly one file"},
 		)
 	}
@@ -35,8 +36,24 @@ func (s Source) check(o Request) error {
 	return refuse(
 		clash{place.ArrivalName(name) != name || name == "" || dataset.IsStaging(name), "a stream's name must be a plain file name"},
 		clash{o.ranged(), "--offset and --length need a file; cut a stream with head or dd"},
-		clash{o.Target.Delete || len(o.Source.Exclude) > 0, "a stream is one file, so --delete and --exclude have nothing to act on"},
+		clash{o.Target.Delete || o.filters(), "a stream is one file, so --delete and --exclude have nothing to act on"},
 	)
+}
+
+// takeContents reads the source as if it were written with a slash at its end.
+func (r *call) takeContents() {
+	contents := func(folder string) string {
+		if place.ArrivalName(folder) == "" {
+			return folder
+		}
+		return folder + "/"
+	}
+	for i := range r.spec.From {
+		r.spec.From[i].Path = contents(r.spec.From[i].Path)
+	}
+	if len(r.From.Paths) == 1 {
+		r.From.Paths = []string{contents(r.From.Paths[0])}
+	}
 }
 
 // listSource lists a local source.

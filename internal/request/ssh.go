@@ -2,43 +2,28 @@ package request
 
 import (
 	"context"
-	"slices"
 
-	"github.com/treecast/treecast/internal/flow"
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/launch/sshboot"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
-// startRelays starts a relay on every host over ssh, and points the transfer at them.
-func (r *call) startRelays(ctx context.Context) (stop func(), err error) {
+func (r *call) sshLauncher() (launcher, error) {
 	// No progress is shown while ssh may ask for a password, which a display would erase.
 	shown := func() {}
-	defer func() { shown() }()
 	fleet, err := sshboot.New(sshboot.Config{Command: r.SSH.Command, Binaries: r.SSH.Binaries, Transport: r.transport,
 		LoggedIn: func() { shown = r.showWaiting() }})
 	if err != nil {
-		return nil, err
+		return launcher{}, err
 	}
-	routes, err := fleet.Start(ctx, slices.Concat(r.sources, r.places))
-	if err != nil {
-		fleet.Close()
-		if ctx.Err() != nil {
-			err = wire.Faultf(wire.Canceled, "interrupted: %w", err)
+	start := func(ctx context.Context, places []place.Place) ([]wire.Route, error) {
+		routes, err := fleet.Start(ctx, places)
+		if shown(); err == nil {
+			r.warnOfDetours(fleet.ThroughSSH())
 		}
-		return nil, err
+		return routes, err
 	}
-	for _, ends := range [][]wire.Destination{r.spec.From, r.spec.Destinations} {
-		for i := range ends {
-			ends[i].Routes, routes = []wire.Route{routes[0]}, routes[1:]
-		}
-	}
-	client := *r.Client // which other calls share
-	client.host = &flow.Host{Name: r.host.Name, Instance: r.host.Instance, Kernel: r.host.Kernel, Links: r.host.Links, Endpoint: fleet.Endpoint}
-	r.Client = &client
-	// A relay that has not started by now never will.
-	r.spec.Isolated, r.spec.Shape.WaitForAll = sshboot.Isolated, false
-	r.warnOfDetours(fleet.ThroughSSH())
-	return fleet.Close, nil
+	return launcher{endpoint: fleet.Endpoint, start: start, stop: fleet.Close, isolated: sshboot.Isolated}, nil
 }
 
 func (r *call) warnOfDetours(hosts []string) {

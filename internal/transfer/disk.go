@@ -12,6 +12,9 @@ const (
 	diskSilenceWait = 20 // times Shape.Wait
 )
 
+// DiskPatience is how long a node's file system may show no progress.
+func DiskPatience(wait time.Duration) time.Duration { return max(minDiskSilence, diskSilenceWait*wait) }
+
 // diskWatch notices a node that answers while its file system does not, as when
 // a network mount has lost its server.
 type diskWatch struct {
@@ -36,7 +39,7 @@ func (t *transfer) checkDisk(m *member, now time.Time) {
 	if !m.storing() || m.local() {
 		return
 	}
-	if limit := max(minDiskSilence, diskSilenceWait*t.Shape.Wait); m.disk.stuckFor(&m.status, m.seal != nil, now) > limit {
+	if limit := DiskPatience(t.Shape.Wait); m.disk.stuckFor(&m.status, m.seal != nil, now) > limit {
 		t.giveUp(m, wire.Faultf(wire.Disk, "its file system has not answered for %v; if it ever does, the node may still commit", limit))
 	}
 }

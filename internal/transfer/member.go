@@ -141,6 +141,9 @@ func (t *transfer) open(m *member) wire.Open {
 	case m.role == tree.Source:
 		spec := t.Source
 		spec.Path, spec.Sole = m.Path, spec.Aligned && len(t.sources) == 1
+		if m.local() { // whose source is open already
+			spec.Only = wire.Selection{}
+		}
 		open.Source = &spec
 	case m.storing():
 		spec := t.Target

@@ -44,7 +44,7 @@ func CheckName(route wire.Route, contact *overlay.Contact, strict, deletes bool)
 }
 
 func wrongHost(name, host string) *wire.Fault {
-	return wire.Faultf(wire.Conflict, "the node that answers is %s, and %s is another node's name, so --delete is refused; correct that name's address, or write the node's own name or address",
+	return wire.Faultf(wire.Conflict, "the node that answers is %s, and %s is another node's name, so --delete is refused, as is rm; correct that name's address, or write the node's own name or address",
 		safetext.Name(name), safetext.Name(host))
 }
 

@@ -1,6 +1,8 @@
 package transfer
 
 import (
+	"time"
+
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
 )
@@ -10,6 +12,7 @@ type State string
 
 // The states.
 const (
+	Waiting    State = "waiting" // for its turn in a gather
 	Connecting State = "connecting"
 	Comparing  State = "comparing"
 	Receiving  State = "receiving"
@@ -28,6 +31,10 @@ type Progress struct {
 	Nodes []NodeProgress
 	// LostSources lists the source nodes that are being waited for.
 	LostSources []NodeProgress
+	// SourceSeen says that a source has answered.
+	SourceSeen bool
+	// Gathering says that each of the Nodes is a source, with a Size of its own.
+	Gathering bool
 }
 
 // NodeProgress is one destination's.
@@ -38,6 +45,9 @@ type NodeProgress struct {
 	Held, Received int64
 	Slow           tree.Slowness
 	Fault          *wire.Fault
+	Size           int64
+	// Remaining is how much longer a lost node is tried, at most.
+	Remaining time.Duration
 }
 
 func (t *transfer) reportProgress() {
@@ -53,18 +63,22 @@ func (t *transfer) reportProgress() {
 			continue
 		}
 		node := NodeProgress{Node: m.label, State: m.state(), Received: m.earlier.Received + m.status.Traffic.Received,
-			Held: t.held(m), Slow: t.planner.Slowness(m.id), Fault: m.fault}
+			Held: t.held(m), Slow: t.planner.Slowness(m.id), Fault: m.fault, Size: p.Size}
 		if node.State == Lost {
-			node.Fault = t.whyAbsent(m)
+			node.Fault, node.Remaining = t.whyAbsent(m), t.remaining(m)
 		}
 		p.Nodes = append(p.Nodes, node)
 	}
 	for _, m := range t.sources {
-		if m.state() == Lost {
-			p.LostSources = append(p.LostSources, NodeProgress{Node: m.label, State: Lost, Fault: t.whyAbsent(m)})
+		if p.SourceSeen = p.SourceSeen || m.seen; m.state() == Lost {
+			p.LostSources = append(p.LostSources, NodeProgress{Node: m.label, State: Lost, Fault: t.whyAbsent(m), Remaining: t.remaining(m)})
 		}
 	}
 	t.Progress(p)
+}
+
+func (t *transfer) remaining(m *member) time.Duration {
+	return max(0, t.Shape.Wait-t.now().Sub(m.lostAt))
 }
 
 func (m *member) state() State {

@@ -117,8 +117,11 @@ func (t *transfer) noteOutcomes() {
 	nodes := map[string][]string{}
 	for _, m := range t.members {
 		warnings := m.outcome.Warnings
-		if s := &t.Source; m.outcome.IsSource && s.CheckFeatures(0) != nil {
+		if s := &t.Source; m.outcome.IsSource && s.CheckFeatures(^wire.FeatureListing) != nil {
 			warnings = append(warnings, "it is the source itself, so its links and modes were left as they are")
+		}
+		if m.done && m.status.Features&wire.FeatureForecast == 0 && m.outcome.Written > 0 && (t.Target.DryRun || t.Target.NameRoom > 0) {
+			warnings = append(warnings, wire.TooOld("naming files, and for telling whether they fit").Message)
 		}
 		if m.answered != "" && m.role != tree.Store {
 			warnings = append(warnings, "the node that answered is "+safetext.Name(m.answered))

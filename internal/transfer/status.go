@@ -25,7 +25,11 @@ func (t *transfer) onStatus(m *member, l *link, status *wire.Status) {
 		m.place = status.Place
 	}
 	if status.Phase == wire.Broken {
-		t.giveUp(m, faultIn(status))
+		fault := faultIn(status)
+		if m.role == tree.Source && !m.local() && t.Source.Wildcards {
+			fault = wire.ExplainNotFound(fault, m.Path, status.Features)
+		}
+		t.giveUp(m, cmp.Or(t.lacksFeature(m), fault))
 		return
 	}
 	if !l.heard {
@@ -33,11 +37,11 @@ func (t *transfer) onStatus(m *member, l *link, status *wire.Status) {
 		t.lastJoin = time.Now()
 	}
 	t.passProbes(m, status.Probes)
+	if fault := t.lacksFeature(m); fault != nil {
+		t.giveUp(m, fault)
+		return
+	}
 	if m.role == tree.Source {
-		if fault := t.Source.CheckFeatures(status.Features); fault != nil {
-			t.giveUp(m, fault)
-			return
-		}
 		t.onSourceStatus(m, status)
 	} else if m.storing() {
 		t.onWriterStatus(m, status)
@@ -46,6 +50,19 @@ func (t *transfer) onStatus(m *member, l *link, status *wire.Status) {
 	if m.ready {
 		t.onEdges(m, &status.Traffic)
 	}
+}
+
+// lacksFeature refuses a member that would ignore an option. A writer is found
+// out before it has the header, and so before it changes anything.
+func (t *transfer) lacksFeature(m *member) *wire.Fault {
+	switch {
+	case m.status.Session == wire.Token{}: // it refused the order, and has said nothing of itself
+	case m.role == tree.Source:
+		return t.Source.CheckFeatures(m.status.Features)
+	case m.storing():
+		return t.Target.CheckFeatures(m.status.Features)
+	}
+	return nil
 }
 
 func faultIn(status *wire.Status) *wire.Fault {

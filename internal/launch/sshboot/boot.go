@@ -5,11 +5,10 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
-	"io"
-	"slices"
 	"strings"
 	"time"
 
+	"github.com/treecast/treecast/internal/launch"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -24,9 +23,6 @@ const (
 	marker = "treecast-boot: "
 	// logInTime leaves time to type a password.
 	logInTime = 2 * time.Minute
-	// stepTime bounds each later step, and each piece of an upload.
-	stepTime    = time.Minute
-	uploadPiece = 256 << 10
 )
 
 // greet waits for the log-in, and returns the far system.
@@ -35,17 +31,15 @@ func (l *login) greet() (system string, err error) {
 		return "", err
 	}
 	said, err := l.hear(logInTime)
-	return systemOf(strings.TrimPrefix(said, "system ")), err
+	return launch.SystemOf(strings.TrimPrefix(said, "system ")), err
 }
 
 // boot has the far shell become a relay, uploading one if it must.
 func (f *Fleet) boot(ctx context.Context, l *login, system string) error {
 	// With no binary for that system, the same release will do if it is installed.
-	var b *binary
-	wanted := "release=" + cmp.Or(release(), "unknown")
-	if i := slices.IndexFunc(f.binaries, func(b *binary) bool { return b.system == system }); i >= 0 {
-		b = f.binaries[i]
-		wanted = fmt.Sprintf("build=%s %d", b.build, b.size)
+	b, wanted := f.binaries.For(system), "release="+cmp.Or(launch.Release(), "unknown")
+	if b != nil {
+		wanted = fmt.Sprintf("build=%s %d", b.Build, b.Size)
 	}
 	said, err := l.exchange(wanted)
 	if said == "missing" {
@@ -70,25 +64,22 @@ func (f *Fleet) boot(ctx context.Context, l *login, system string) error {
 	return checkIdentity(identity)
 }
 
-func (l *login) upload(b *binary) (said string, err error) {
-	for sent := int64(0); sent < b.size; sent += uploadPiece {
-		_ = l.stdin.SetWriteDeadline(time.Now().Add(stepTime))
-		if _, err := io.Copy(l.stdin, io.NewSectionReader(b.file, sent, min(uploadPiece, b.size-sent))); err != nil {
-			return "", err
-		}
+func (l *login) upload(b *launch.Binary) (said string, err error) {
+	if err := b.SendTo(l.stdin); err != nil {
+		return "", err
 	}
-	return l.hear(stepTime)
+	return l.hear(launch.StepTime)
 }
 
 func (l *login) exchange(line string) (said string, err error) {
 	if err := l.tell(line + "\n"); err != nil {
 		return "", err
 	}
-	return l.hear(stepTime)
+	return l.hear(launch.StepTime)
 }
 
 func (l *login) tell(text string) error {
-	_ = l.stdin.SetWriteDeadline(time.Now().Add(stepTime))
+	_ = l.stdin.SetWriteDeadline(time.Now().Add(launch.StepTime))
 	_, err := l.stdin.WriteString(text)
 	return err
 }

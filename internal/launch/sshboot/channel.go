@@ -4,12 +4,12 @@ import (
 	"context"
 	"io"
 	"net"
-	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/hashicorp/yamux"
 
+	"github.com/treecast/treecast/internal/launch"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -25,25 +25,12 @@ type setup struct {
 	Version int `cbor:"2,keyasint"`
 }
 
-type listening struct {
-	Fault *wire.Fault `cbor:"1,keyasint,omitempty"`
-	Port  int         `cbor:"2,keyasint"`
-	// Arrival is the address at which ssh came in, if that is known.
-	Arrival    netip.Addr   `cbor:"3,keyasint"`
-	Interfaces []netip.Addr `cbor:"4,keyasint,omitempty"`
-}
-
 type onward struct {
 	Addr string `cbor:"1,keyasint"`
 }
 
-const (
-	// Each end gives the other up when a heartbeat has had no answer for maxSilence.
-	heartbeatEvery = 10 * time.Second
-	maxSilence     = 50 * time.Second
-	// streamWindow is twice ssh's own, so that it is never the narrower.
-	streamWindow = 4 << 20
-)
+// streamWindow is twice ssh's own, so that it is never the narrower.
+const streamWindow = 4 << 20
 
 // duplex joins two pipes. hangUp must end any Read or Write under way.
 type duplex struct {
@@ -68,7 +55,7 @@ type channel struct {
 
 func newChannel(side func(io.ReadWriteCloser, *yamux.Config) (*yamux.Session, error), pipes io.ReadWriteCloser) (*channel, error) {
 	config := yamux.DefaultConfig()
-	config.KeepAliveInterval, config.ConnectionWriteTimeout = heartbeatEvery, maxSilence
+	config.KeepAliveInterval, config.ConnectionWriteTimeout = launch.HeartbeatEvery, launch.MaxSilence
 	config.MaxStreamWindowSize, config.LogOutput = streamWindow, io.Discard
 	session, err := side(pipes, config)
 	if err != nil {
@@ -155,7 +142,7 @@ func (c *channel) splice(stream, conn net.Conn) {
 
 // receive reads one message from a stream, in bounded time.
 func receive[M any](stream net.Conn) (*M, error) {
-	_ = stream.SetReadDeadline(time.Now().Add(stepTime))
+	_ = stream.SetReadDeadline(time.Now().Add(launch.StepTime))
 	defer func() { _ = stream.SetReadDeadline(time.Time{}) }()
 	return wire.Read[M](stream, wire.MaxHello)
 }

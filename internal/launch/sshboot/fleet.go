@@ -12,7 +12,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"slices"
@@ -21,9 +20,8 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/treecast/treecast/internal/config/place"
-	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/launch"
 	"github.com/treecast/treecast/internal/overlay"
-	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -50,14 +48,12 @@ type Config struct {
 
 // Fleet is the relays of one transfer.
 type Fleet struct {
-	// Endpoint has the client's credential, and knows the ways through ssh.
-	Endpoint *transport.Endpoint
+	*launch.Authority
 
 	ssh       command
-	binaries  []*binary
+	binaries  launch.Binaries
 	transport wire.Transport
 	loggedIn  func()
-	authority *cred.Authority
 	hosts     []*host // each after its head
 	sockets   string  // the folder of the heads' shared connections
 
@@ -79,25 +75,11 @@ func New(c Config) (f *Fleet, err error) {
 	if _, err := exec.LookPath(f.ssh[0]); err != nil {
 		return nil, wire.Usagef("cannot run %q; install OpenSSH's client, or name one with --ssh-command", f.ssh[0])
 	}
-	if f.authority, err = cred.NewAuthority(); err != nil {
+	if f.Authority, err = launch.NewAuthority("ssh", f.detour); err != nil {
 		return nil, err
 	}
-	pem, err := f.authority.Issue(cred.Client, "ssh", cred.DefaultValidity)
-	if err != nil {
-		return nil, err
-	}
-	credential, err := cred.Parse(pem)
-	if err != nil {
-		return nil, err
-	}
-	f.Endpoint = &transport.Endpoint{Credential: func() *cred.Credential { return credential }, Detour: f.detour}
-	for _, path := range c.Binaries {
-		b, err := openBinary(path)
-		if err != nil {
-			f.Close()
-			return nil, wire.Usagef("cannot use the binary for --ssh: %w", err)
-		}
-		f.binaries = append(f.binaries, b)
+	if f.binaries, err = launch.OpenBinaries(c.Binaries); err != nil {
+		return nil, wire.Usagef("cannot use the binary for --ssh: %w", err)
 	}
 	return f, nil
 }
@@ -171,8 +153,6 @@ func (f *Fleet) ThroughSSH() (labels []string) {
 // Isolated reports whether the route's last step is through ssh.
 func Isolated(route wire.Route) bool { return isThroughSSH(overlay.Addr(route[len(route)-1])) }
 
-type dialer = func(context.Context) (net.Conn, error)
-
 // Close ends the relays, and returns when every ssh has gone.
 func (f *Fleet) Close() {
 	var ends sync.WaitGroup
@@ -180,9 +160,7 @@ func (f *Fleet) Close() {
 		ends.Go(h.end)
 	}
 	ends.Wait()
-	for _, b := range f.binaries {
-		_ = b.file.Close()
-	}
+	f.binaries.Close()
 	if f.sockets != "" {
 		_ = os.RemoveAll(f.sockets)
 	}

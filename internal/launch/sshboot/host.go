@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/treecast/treecast/internal/config/place"
-	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/internal/launch"
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -62,7 +62,7 @@ func (f *Fleet) start(ctx context.Context, h *host, pastPrompts func()) {
 			return
 		}
 	}
-	at, err := f.launch(ctx, h, pastPrompts)
+	at, err := f.startRelay(ctx, h, pastPrompts)
 	if err == nil {
 		h.channel.spawn(func() { h.channel.serve(f.connectOnward) })
 		f.setRoute(h, f.findRoute(ctx, h, at))
@@ -74,8 +74,7 @@ func (f *Fleet) start(ctx context.Context, h *host, pastPrompts func()) {
 	f.setRoute(h, h.routeThroughSSH())
 }
 
-// launch starts the host's relay.
-func (f *Fleet) launch(ctx context.Context, h *host, pastPrompts func()) (*listening, error) {
+func (f *Fleet) startRelay(ctx context.Context, h *host, pastPrompts func()) (*launch.Listening, error) {
 	system, err := f.logIn(ctx, h)
 	if err != nil {
 		return nil, err
@@ -85,7 +84,7 @@ func (f *Fleet) launch(ctx context.Context, h *host, pastPrompts func()) (*liste
 	if err := f.boot(ctx, h.login, system); err != nil {
 		return nil, err
 	}
-	pem, err := f.authority.Issue(cred.Node, h.name(), cred.DefaultValidity)
+	pem, err := f.IssueForRelay(h.name())
 	if err != nil {
 		return nil, wire.FaultOf(err, wire.Other)
 	}
@@ -98,7 +97,7 @@ func (f *Fleet) launch(ctx context.Context, h *host, pastPrompts func()) (*liste
 	return at, err
 }
 
-func setUp(relay *channel, credential []byte) (*listening, error) {
+func setUp(relay *channel, credential []byte) (*launch.Listening, error) {
 	stream, err := relay.Open()
 	if err != nil {
 		return nil, err
@@ -107,7 +106,7 @@ func setUp(relay *channel, credential []byte) (*listening, error) {
 	if err := wire.Write(stream, &setup{Credential: credential, Version: channelVersion}); err != nil {
 		return nil, err
 	}
-	at, err := receive[listening](stream)
+	at, err := receive[launch.Listening](stream)
 	if err == nil && at.Fault != nil {
 		return nil, wire.Faultf(wire.Other, "the relay did not start: %w", at.Fault)
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/hashicorp/yamux"
 
 	"github.com/treecast/treecast/internal/config/place"
+	"github.com/treecast/treecast/internal/launch"
 )
 
 func TestCandidates(t *testing.T) {
@@ -24,7 +25,7 @@ func TestCandidates(t *testing.T) {
 		"fe80::1%eth0": {"gpu1.example", "2001:db8::1", "192.0.2.1"},
 		"127.0.0.1":    {"127.0.0.1"},
 	} {
-		at := &listening{Arrival: addr(arrival), Interfaces: []netip.Addr{addr("2001:db8::1"), addr("192.0.2.1")}}
+		at := &launch.Listening{Arrival: addr(arrival), Interfaces: []netip.Addr{addr("2001:db8::1"), addr("192.0.2.1")}}
 		if got := h.candidates(at); !slices.Equal(got, want) {
 			t.Errorf("arriving at %s: got %q, want %q", arrival, got, want)
 		}
@@ -69,7 +70,7 @@ func TestChannelEndsOnlyWhenThePeerFallsSilent(t *testing.T) {
 		cable.cut.Store(true)
 		select {
 		case <-relay.CloseChan():
-		case <-time.After(heartbeatEvery + maxSilence):
+		case <-time.After(launch.HeartbeatEvery + launch.MaxSilence):
 			t.Error("the relay still waits for a client that has vanished")
 		}
 	})

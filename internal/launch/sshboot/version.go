@@ -2,10 +2,13 @@ package sshboot
 
 import (
 	"fmt"
+	"io"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/treecast/treecast/internal/launch"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -19,6 +22,24 @@ const channelVersion = 1
 // relay speaks. The client sees it before the channel starts, and chooses.
 func identity(build, release string) string {
 	return fmt.Sprintf("build=%s release=%s channel=%d", build, release, channelVersion)
+}
+
+// Identify writes the line by which a client knows this program.
+func Identify(out io.Writer) error {
+	path, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	build, _, err := launch.Identify(file)
+	if err == nil {
+		_, err = fmt.Fprintln(out, identity(build, launch.Release()))
+	}
+	return err
 }
 
 // checkIdentity is the client's refusal of a relay.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/hashicorp/yamux"
 
+	"github.com/treecast/treecast/internal/launch"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -39,7 +40,7 @@ func released[M any](t *testing.T, name string, want *M) {
 func TestReleasedMessagesStillLoad(t *testing.T) {
 	released(t, "setup.bin", &setup{Credential: []byte("a credential"), Version: 1})
 	released(t, "onward.bin", &onward{Addr: "3" + throughSSH + ":22"})
-	released(t, "listening.bin", &listening{Fault: &wire.Fault{Cause: wire.Other, Message: "why"}, Port: 40000,
+	released(t, "listening.bin", &launch.Listening{Fault: &wire.Fault{Cause: wire.Other, Message: "why"}, Port: 40000,
 		Arrival: netip.MustParseAddr("192.0.2.1"), Interfaces: []netip.Addr{netip.MustParseAddr("2001:db8::1")}})
 }
 
@@ -56,7 +57,7 @@ func TestReleasedIdentityStillLoads(t *testing.T) {
 func TestBuildsKeepTheirNames(t *testing.T) {
 	for name, want := range map[string]string{"elf.bin": "fbb2fcb437fa02c0adfdce43", "macho.bin": "9a704dad3236812602b82a91", "no-id.bin": "18d0f1c0beb02ebdd9d35216"} {
 		file := must(os.Open(fixtures + name))
-		if got, _, err := identify(file); got != want {
+		if got, _, err := launch.Identify(file); got != want {
 			t.Errorf("%s is named %s, %v", name, got, err)
 		}
 		_ = file.Close()
@@ -84,7 +85,7 @@ func TestRelayRefusesOtherVersions(t *testing.T) {
 		if err := wire.Write(stream, &setup{Version: version}); err != nil {
 			t.Error(err)
 		}
-		if fault := must(receive[listening](stream)).Fault; fault == nil || !strings.Contains(fault.Message, want) {
+		if fault := must(receive[launch.Listening](stream)).Fault; fault == nil || !strings.Contains(fault.Message, want) {
 			t.Errorf("version %d is answered with %v", version, fault)
 		}
 		relay.end()

@@ -1,9 +1,8 @@
-package sshboot
+package launch
 
 import (
 	"bytes"
 	"crypto/sha256"
-	"debug/buildinfo"
 	"debug/elf"
 	"fmt"
 	"io"
@@ -12,49 +11,10 @@ import (
 	"strings"
 )
 
-const module = "github.com/treecast/treecast"
-
-// binary is a treecast executable. It stays open, so that what is uploaded is
-// what was identified.
-type binary struct {
-	file   *os.File
-	size   int64
-	system string // as "linux/amd64"
-	build  string
-}
-
-func openBinary(path string) (_ *binary, err error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() {
-		if err != nil {
-			_ = file.Close()
-		}
-	}()
-	info, err := buildinfo.Read(file)
-	if err != nil || info.Main.Path != module {
-		return nil, fmt.Errorf("%q is not a treecast executable", path)
-	}
-	b := &binary{file: file, system: setting(info, "GOOS") + "/" + setting(info, "GOARCH")}
-	b.build, b.size, err = identify(file)
-	return b, err
-}
-
-func setting(info *debug.BuildInfo, key string) string {
-	for _, s := range info.Settings {
-		if s.Key == key {
-			return s.Value
-		}
-	}
-	return ""
-}
-
-// identify names a build by its length and the linker's ID, which covers its
+// Identify names a build by its length and the linker's ID, which covers its
 // contents. Only a build that was stripped of that ID is read whole. A client
 // and a binary of another release must arrive at the same name.
-func identify(file *os.File) (build string, size int64, err error) {
+func Identify(file *os.File) (build string, size int64, err error) {
 	info, err := file.Stat()
 	if err != nil {
 		return "", 0, err
@@ -86,9 +46,9 @@ func linkerID(file io.ReaderAt) (id []byte) {
 	return id
 }
 
-// release returns the version of treecast's source that this program was built
+// Release returns the version of treecast's source that this program was built
 // from, which is the same for every system. It is empty if that was modified.
-func release() string {
+func Release() string {
 	info, ok := debug.ReadBuildInfo()
 	if !ok {
 		return ""
@@ -101,31 +61,13 @@ func release() string {
 	return ""
 }
 
-// Identify writes the line by which a client knows this program.
-func Identify(out io.Writer) error {
-	path, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	build, _, err := identify(file)
-	if err == nil {
-		_, err = fmt.Fprintln(out, identity(build, release()))
-	}
-	return err
-}
-
 var architectures = map[string]string{
 	"x86_64": "amd64", "aarch64": "arm64", "i386": "386", "i686": "386",
 	"armv6l": "arm", "armv7l": "arm", "armv8l": "arm", "loongarch64": "loong64",
 }
 
-// systemOf turns the words of "uname -sm" into Go's.
-func systemOf(uname string) string {
+// SystemOf turns the words of "uname -sm" into Go's.
+func SystemOf(uname string) string {
 	kernel, machine, _ := strings.Cut(strings.ToLower(uname), " ")
 	if arch, known := architectures[machine]; known {
 		machine = arch
