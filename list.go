@@ -20,16 +20,17 @@ type File struct {
 
 // ListOptions adjust [Client.List], as the [Options] of the same names do a transfer.
 type ListOptions struct {
-	Via     []string
-	NoNames bool
-	SSH     *SSH
-	Slurm   *Slurm
+	Via         []string
+	NoNames     bool
+	StrictNames bool
+	SSH         *SSH
+	Slurm       *Slurm
 }
 
 // List returns a remote folder's entries by name, or the one file at that place,
 // or by their whole paths the names that its wildcards match.
 func (c *Client) List(ctx context.Context, remote string, o ListOptions) ([]File, error) {
-	found, err := c.requests.List(ctx, Options{Via: o.Via, NoNames: o.NoNames, SSH: o.SSH, Slurm: o.Slurm}.request(FromRemote(remote), nil))
+	found, err := c.requests.List(ctx, Options{Via: o.Via, NoNames: o.NoNames, StrictNames: o.StrictNames, SSH: o.SSH, Slurm: o.Slurm}.request(FromRemote(remote), nil))
 	return newFiles(found), err
 }
 

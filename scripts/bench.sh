@@ -10,6 +10,7 @@ repo=$(cd "$(dirname "$0")/.." && pwd)
 install_missing() {
 	local package missing=()
 	for package in iproute2 nftables openssh-client openssh-server rsync socat udpcast python3-libtorrent \
+		slurmctld slurmd slurm-client munge \
 		globus-gridftp-server-progs globus-gass-copy-progs libglobus-xio-gridftp-multicast; do
 		[[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
 	done

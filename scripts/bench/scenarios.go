@@ -72,6 +72,8 @@ var scenarios = []scenario{
 	{"third-party", "8 nodes, 200 Mbit/s, 128 MiB, sent with --from", part{13, thirdParty}, part{}},
 	{"striped", "4 nodes to 4 nodes, 100 Mbit/s each, 192 MiB, --striped", part{22, striped}, part{}},
 	{"ssh", "8 nodes, 200 Mbit/s, 256 MiB, --ssh with the program already there", part{15, overSSH}, part{14, overSSHPeers}},
+	{"slurm", "8 nodes, 200 Mbit/s, 256 MiB, --slurm in an allocation", part{45, underSlurm}, part{105, underSlurmPeers}},
+	{"gather", "1 MiB from each of 200 nodes, to a client at 200 Mbit/s", part{30, gather}, part{}},
 	{scalingName, "1 to 29 nodes, 50 Mbit/s, 16 MiB", part{56, scaling}, part{150, scalingPeers}},
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -51,6 +52,13 @@ func (h *Host) environment() []string {
 // Do calls f on a thread inside the host, so that the sockets f opens are the
 // host's. Names are not resolved there: dial addresses.
 func (h *Host) Do(f func() error) error { return h.namespace.do(f) }
+
+// Runs reports whether the process with that folder in /proc is one of the host's.
+func (h *Host) Runs(process string) bool {
+	own, err := os.Stat(h.namespace.path())
+	its, itsErr := os.Stat(process + "/ns/net")
+	return err == nil && itsErr == nil && os.SameFile(own, its)
+}
 
 // Dial opens a TCP connection from the host.
 func (h *Host) Dial(ctx context.Context, dialer net.Dialer, to netip.AddrPort) (conn *net.TCPConn, err error) {

@@ -13,7 +13,7 @@ type clientOptions struct {
 }
 
 func (o *clientOptions) addFlags(cmd *cobra.Command) {
-	addChoice(cmd, &o.config.Transport, "transport", "auto prefers TCP and falls back to QUIC", "auto", "tcp", "quic")
+	addChoice(cmd, &o.config.Transport, "transport", "auto prefers TCP and falls back to QUIC (default auto)", "auto", "tcp", "quic")
 	addIdentityFlag(cmd, &o.config.Identity)
 	cmd.Flags().BoolVar(&o.json, "json", false, "print JSON on standard output")
 }

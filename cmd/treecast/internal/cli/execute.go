@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -51,7 +52,8 @@ func exitCode(err error) int {
 func Execute(root *cobra.Command, args []string) int {
 	stdout := &output{to: root.OutOrStdout()}
 	root.SetOut(stdout)
-	root.SetArgs(args)
+	named, _, _ := root.Find(args)
+	root.SetArgs(withoutHumanReadable(named, args))
 	parsed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := checkFlags(cmd)
@@ -59,7 +61,6 @@ func Execute(root *cobra.Command, args []string) int {
 		return err
 	}
 	// Programs that asked for JSON get an object even if the command printed none.
-	named, _, _ := root.Find(args)
 	lastWord := func(err error) {
 		if asksForJSON(args) {
 			stdout.first.Do(func() { _ = printJSON(stdout.to, failureJSON(named, err)) })
@@ -85,7 +86,7 @@ func Execute(root *cobra.Command, args []string) int {
 		err = errInterrupted
 	}
 	if _, told := errors.AsType[shown](err); !told {
-		root.PrintErrln("treecast: " + errorText(err))
+		display.NewPrinter(root.ErrOrStderr()).Error(errorText(err))
 	}
 	if !parsed {
 		root.PrintErrf("See '%s --help'.\n", cmd.CommandPath())

@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"cmp"
+	"errors"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -13,34 +15,49 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
+type getOptions struct {
+	transferOptions
+	byNode bool
+}
+
 func newGetCommand() *cobra.Command {
-	var o transferOptions
+	var o getOptions
 	cmd := &cobra.Command{
 		Use:   "get [flags] REMOTE LOCAL",
-		Short: "Fetch a file or a folder from a node",
+		Short: "Fetch files and folders from one node or from many",
 		Long: `Fetch a file or a folder from a node, with the same checks, resume and rules
 for names as send. LOCAL may be - for standard output; trust what was written
-there only if the exit code is 0.`,
+there only if the exit code is 0.
+
+If REMOTE names many nodes, what each has arrives in LOCAL/NODE/. Wildcards in its
+path are expanded at the node, unless a name exists as it is written.`,
 		Example: `  treecast get node1:model ./copies/
-  treecast get node1:model.tar - | tar -t`,
-		Args: arguments("REMOTE", "LOCAL"),
+  treecast get node1:model.tar - | tar -t
+  treecast get 'gpu[01-16]:logs/*.log' out/`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			return cmp.Or(checkHabits(cmd, args), arguments("REMOTE", "LOCAL")(cmd, args))
+		},
 		RunE: func(cmd *cobra.Command, args []string) error { return runGet(cmd, &o, args[0], args[1]) },
 	}
+	cmd.Flags().BoolVar(&o.byNode, "by-node", false, "fetch into LOCAL/NODE/, even if there is one node")
+	cmd.Flags().Var(count(&o.options.Parallel), "parallel", "how many nodes to fetch from at once (default 16)")
 	o.addFlags(cmd)
 	cmd.Flags().BoolVar(&o.options.AnySource, "any", false, "REMOTE names several nodes with the same data; read from all of them at once")
 	return cmd
 }
 
-func runGet(cmd *cobra.Command, o *transferOptions, remote, local string) error {
+func runGet(cmd *cobra.Command, o *getOptions, remote, local string) error {
 	switch {
 	case !place.IsRemote(remote):
 		return wire.Usagef("%s is not a remote place; write: treecast get HOST:PATH LOCAL", safetext.Name(remote))
 	case place.IsRemote(local):
 		return wire.Usagef("%s is remote; copy between nodes with treecast send --from (a local name with a colon starts with ./)", safetext.Name(local))
+	case local == "-" && o.byNode:
+		return wire.Usagef("--by-node needs a folder to write in")
 	case local == "-" && o.json:
 		return wire.Usagef("--json and the data cannot both go to standard output; name a file for the data")
 	}
-	client, err := o.newClient(cmd)
+	client, err := o.newClient(cmd, nil)
 	if err != nil {
 		return err
 	}
@@ -49,14 +66,22 @@ func runGet(cmd *cobra.Command, o *transferOptions, remote, local string) error 
 		stop = o.follow(cmd)
 	}
 	var report *treecast.Report
-	if local == "-" {
+	manner := display.Manner{Download: true, Piped: local == "-"}
+	switch {
+	case manner.Piped:
 		report, err = client.GetTo(cmd.Context(), remote, cmd.OutOrStdout(), o.options)
-	} else {
+	case o.byNode || o.namesTheJob(remote) && !o.options.AnySource:
+		manner.Gather = true
+	default:
 		report, err = client.Get(cmd.Context(), remote, local, o.options)
+		manner.Gather = errors.Is(err, treecast.ErrSeveralNodes)
+	}
+	if manner.Gather {
+		report, err = client.Gather(cmd.Context(), remote, local, o.options)
 	}
 	stop()
 	if readerLeft(cmd.OutOrStdout()) {
 		return err
 	}
-	return o.conclude(cmd, report, err, display.Manner{Download: true, Piped: local == "-"})
+	return o.conclude(cmd, report, err, manner)
 }

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"io"
 
@@ -17,7 +16,7 @@ import (
 
 type jobsOptions struct {
 	clientOptions
-	cancel, wait bool
+	cancel, wait, quiet bool
 }
 
 func newJobsCommand() *cobra.Command {
@@ -34,6 +33,7 @@ or show one. Write the node as host, host:9000 or head+worker.`,
 	}
 	cmd.Flags().BoolVar(&o.wait, "wait", false, "wait until the job ends, and exit as send would have")
 	cmd.Flags().BoolVar(&o.cancel, "cancel", false, "stop the job")
+	cmd.Flags().BoolVarP(&o.quiet, "quiet", "q", false, "show no progress while waiting")
 	o.addFlags(cmd)
 	return cmd
 }
@@ -52,7 +52,7 @@ func runJobs(cmd *cobra.Command, o *jobsOptions, args []string) error {
 	if len(args) == 1 {
 		return listJobs(cmd, o, client, args[0])
 	}
-	job, err := o.ask(cmd.Context(), client, args[0], args[1])
+	job, err := o.ask(cmd, client, args[0], args[1])
 	if err != nil {
 		return err
 	}
@@ -67,12 +67,19 @@ func runJobs(cmd *cobra.Command, o *jobsOptions, args []string) error {
 	return nil
 }
 
-func (o *jobsOptions) ask(ctx context.Context, client *treecast.Client, node, id string) (treecast.Job, error) {
+func (o *jobsOptions) ask(cmd *cobra.Command, client *treecast.Client, node, id string) (treecast.Job, error) {
+	ctx := cmd.Context()
 	switch {
 	case o.cancel:
 		return client.CancelJob(ctx, node, id)
 	case o.wait:
-		job, err := client.WaitJob(ctx, node, id)
+		show := func(treecast.Job) {}
+		if !o.quiet {
+			meter := display.StartMeter(cmd.ErrOrStderr())
+			defer meter.Stop()
+			show = meter.Following()
+		}
+		job, err := client.FollowJob(ctx, node, id, show)
 		return job, interruption(ctx, err, "the job goes on, and the same command waits for it again")
 	}
 	return client.Job(ctx, node, id)

@@ -48,8 +48,11 @@ func newVerdictJSON(err error) verdictJSON {
 
 // failureJSON is what a command that could not start prints.
 func failureJSON(cmd *cobra.Command, err error) any {
-	if cmd.Name() == "send" || cmd.Name() == "get" {
+	switch cmd.Name() {
+	case "send", "get":
 		return newReportJSON(&treecast.Report{}, err)
+	case "verify", "rm", "df":
+		return newFleetJSON(&treecast.FleetReport[treecast.Verdict]{}, err, newAnswerJSON)
 	}
 	return newVerdictJSON(err)
 }
@@ -107,12 +110,13 @@ type destinationJSON struct {
 	NeededBytes    int64    `json:"needed_bytes"`
 	Deleted        int64    `json:"deleted_files"`
 	DeletedPaths   []string `json:"deleted_paths"`
+	WrittenPaths   []string `json:"written_paths"`
 }
 
 func newDestinationJSON(d treecast.Destination) destinationJSON {
 	return destinationJSON{Node: d.Node, AnsweredAs: d.AnsweredAs, Path: safetext.Name(d.Path), verdictJSON: newVerdictJSON(d.Err),
 		ReceivedBytes: d.Received, ForwardedBytes: d.Forwarded, Seconds: d.Elapsed.Seconds(), Written: d.Written,
-		NeededBytes: d.Needed, Deleted: d.Deleted, DeletedPaths: each(d.DeletedPaths, safetext.Name)}
+		NeededBytes: d.Needed, Deleted: d.Deleted, DeletedPaths: each(d.DeletedPaths, safetext.Name), WrittenPaths: each(d.WrittenPaths, safetext.Name)}
 }
 
 type treeJSON struct {

@@ -24,9 +24,10 @@ Nodes pass each block on as it arrives, along trees that mend themselves.`,
 	root.SetVersionTemplate("treecast {{.Version}}\n")
 	root.SetFlagErrorFunc(explainFlagError)
 	addGroup(root, "Move data:", newDemoCommand(), newSendCommand(), newGetCommand())
-	addGroup(root, "Look around:", newLsCommand(), newNodesCommand(), newJobsCommand(), newProbeCommand())
+	addGroup(root, "Look after the copies:", newVerifyCommand(), newLsCommand(), newDfCommand(), newRmCommand())
+	addGroup(root, "Look around:", newNodesCommand(), newJobsCommand(), newProbeCommand())
 	addGroup(root, "Set up a cluster:", newInitCommand(), newIssueCommand(), newRevokeCommand(), newServeCommand())
-	root.AddCommand(newSSHRelayCommand())
+	root.AddCommand(newSSHRelayCommand(), newSlurmRelayCommand())
 	// By itself, cobra answers an unknown shell with help and success.
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {

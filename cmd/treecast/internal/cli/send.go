@@ -39,6 +39,10 @@ Each DEST is remote, and a relative path lies under the node's first root:
   head+w[1-8]:data/                through a hop, which stores nothing
   treecast://node1:9000/srv/data/  with a port and an absolute path
   @all:data/  @site=eu:data/       members by label, with --cluster
+  @all:/tmp/job/                   with --slurm, the nodes of this job
+
+As they ask for what is done anyway, rsync's -a, -r, -l, -p, -t, -H, -S, -P,
+--partial and --progress are accepted.
 
 The exit code is 0 if every destination holds the data, 3 if some do, 1 if none
 does, 2 for a mistake in the command and 130 if it was interrupted.`,
@@ -52,8 +56,7 @@ does, 2 for a mistake in the command and 130 if it was interrupted.`,
 	flags.StringVar(&o.from, "from", "", "send from `REMOTE`; no data passes through this machine")
 	flags.BoolVar(&o.detach, "detach", false, "leave the job to the node of --from, and print its ID")
 	flags.Var(duration(&o.valid), "valid", "how long a detached job's right lasts (default 7d)")
-	flags.StringVar(&o.options.ToFile, "to-file", "", "read destinations from `FILE`, one a line")
-	flags.StringVar(&o.options.Path, "path", "", "`PATH` for the bare hosts of --to-file")
+	o.addListFlags(cmd)
 	flags.Var(count(&o.options.Fanout), "fanout", "use exact trees, with this many children for each node")
 	flags.Var(count(&o.options.Trees), "trees", "use this many exact trees (default: the fan-out)")
 	flags.BoolVar(&o.options.Striped, "striped", false, "the destinations share a file system, and write one copy between them")
@@ -62,15 +65,11 @@ does, 2 for a mistake in the command and 130 if it was interrupted.`,
 }
 
 func runSend(cmd *cobra.Command, o *sendOptions, args []string) error {
-	first := slices.IndexFunc(args, place.IsRemote)
-	if first < 0 {
-		first = len(args)
-	}
-	sources, destinations := args[:first], args[first:]
+	sources, destinations := splitAtRemote(args)
 	if err := o.check(sources, destinations); err != nil {
 		return err
 	}
-	client, err := o.newClient(cmd)
+	client, err := o.newClient(cmd, sources)
 	if err != nil {
 		return err
 	}

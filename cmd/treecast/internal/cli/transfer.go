@@ -1,7 +1,7 @@
 package cli
 
 import (
-	"os"
+	"cmp"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -12,57 +12,44 @@ import (
 
 // transferOptions are the flags that send and get share.
 type transferOptions struct {
-	clientOptions
-	options treecast.Options
-	route   string
-	useSSH  bool
-	ssh     treecast.SSH
-	quiet   bool
+	reachOptions
+	filterOptions
+	route string
+	quiet bool
 }
 
 func (o *transferOptions) addFlags(cmd *cobra.Command) {
 	flags, options := cmd.Flags(), &o.options
 	flags.BoolVarP(&options.DryRun, "dry-run", "n", false, "draw the plan and say what would be sent")
-	flags.BoolVar(&options.Checksum, "checksum", false, "compare files by content, not by size and time")
-	flags.StringArrayVar(&options.Exclude, "exclude", nil, "leave out what matches `GLOB`, as in rsync (repeatable)")
+	flags.BoolVarP(&options.NameFiles, "verbose", "v", false, "list the files that are written")
+	flags.BoolVarP(&options.Checksum, "checksum", "c", false, "compare files by content, not by size and time")
 	flags.BoolVar(&options.Delete, "delete", false, "afterwards, delete from the folder sent what the source lacks")
-	flags.BoolVarP(&options.CopyLinks, "copy-links", "L", false, "send what links point to")
-	flags.BoolVar(&options.CopyUnsafeLinks, "copy-unsafe-links", false, "do so only for links that lead out of the dataset")
+	flags.BoolVar(&options.Atomic, "atomic", false, "switch the whole folder at once")
+	o.filterOptions.addFlags(cmd, options)
 	flags.StringVar(&options.Chmod, "chmod", "", "change the modes sent by `MODES`, as D755,F644 or go-w")
 	flags.BoolVar(&options.NoPerms, "no-perms", false, "set no modes: old files keep theirs, and the umask applies to new ones")
-	flags.BoolVar(&options.StrictNames, "strict-names", false, "refuse a node whose own name is not the host name dialled")
-	flags.Var(size(&options.Offset).orZero(), "offset", "start this far into one file")
-	flags.Var(size(&options.Length), "length", "take this much of one file")
-	flags.BoolVar(&options.Compress, "compress", false, "compress blocks with zstd at the source")
+	flags.BoolVarP(&options.Compress, "compress", "z", false, "compress blocks with zstd at the source")
 	flags.Var(rate(&options.Limit), "limit", "most that any node uploads, as 200Mbit or 25MB a second")
 	flags.Var(duration(&options.Wait).orZero(), "wait", "how long to keep trying a node that is lost (default 30s)")
-	addViaFlag(cmd, &options.Via)
-	addChoice(cmd, &o.route, "route", "auto lets measurements choose hops among the members", "auto", "direct")
-	o.addClusterFlag(cmd)
-	addNoNamesFlag(cmd, &options.NoNames)
-	flags.BoolVar(&o.useSSH, "ssh", false, "need no daemon: start relays over ssh for this transfer")
-	flags.StringVar(&o.ssh.Command, "ssh-command", "", "run `CMD` in place of ssh; implies --ssh")
-	flags.StringArrayVar(&o.ssh.Binaries, "ssh-binary", nil, "treecast `FILE` for hosts of another system (repeatable); implies --ssh")
+	addChoice(cmd, &o.route, "route", "auto lets measurements choose hops among the members (default direct)", "auto", "direct")
 	flags.Var(size(&options.BlockSize), "block-size", "size of a block (default: chosen for the dataset)")
 	addLinkFlags(cmd, options)
-	o.clientOptions.addFlags(cmd)
+	o.reachOptions.addFlags(cmd)
 	flags.BoolVarP(&o.quiet, "quiet", "q", false, "print errors only")
+	addHabitualFlags(cmd)
 }
 
 // newClient also completes the options with the flags that are no field of theirs.
-func (o *transferOptions) newClient(cmd *cobra.Command) (*treecast.Client, error) {
+func (o *transferOptions) newClient(cmd *cobra.Command, sources []string) (*treecast.Client, error) {
 	o.options.AutoRoute = o.route == "auto"
 	o.options.WaitForAll = o.options.Wait > 0
 	if cmd.Flags().Changed("wait") && o.options.Wait == 0 {
 		o.options.Wait = -1
 	}
-	if o.useSSH || o.ssh.Command != "" || len(o.ssh.Binaries) > 0 {
-		if self, err := os.Executable(); err == nil {
-			o.ssh.Binaries = append(o.ssh.Binaries, self)
-		}
-		o.options.SSH = &o.ssh
+	if err := cmp.Or(checkHabits(cmd, sources), o.readLists(&o.options, sources)); err != nil {
+		return nil, err
 	}
-	return treecast.NewClient(o.config)
+	return o.reachOptions.newClient()
 }
 
 // follow shows progress until stop is called.
@@ -105,8 +92,13 @@ func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, 
 	if cmd.Context().Err() != nil && err != nil || tellsAll(err, report) {
 		return err
 	}
-	if o.options.DryRun && !o.json {
-		display.NewPrinter(cmd.OutOrStdout()).Plan(report)
+	switch stdout := display.NewPrinter(cmd.OutOrStdout()); {
+	case o.json || manner.Piped && !o.options.DryRun:
+	case o.options.DryRun:
+		stdout.Written(report, "write")
+		stdout.Plan(report, manner)
+	default:
+		stdout.Written(report, "wrote")
 	}
 	switch {
 	case (o.quiet || o.options.DryRun) && err == nil:

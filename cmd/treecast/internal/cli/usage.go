@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -17,7 +18,15 @@ func unknownCommand(root *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return nil
 	}
-	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
+	// Any two letters are two slips away from any others.
+	root.SuggestionsMinimumDistance = min(2, len(args[0])/2)
+	near := root.SuggestionsFor(args[0])
+	for _, synonym := range synonyms {
+		if !root.HasParent() && slices.Contains(strings.Fields(synonym.words), strings.ToLower(args[0])) {
+			near = []string{synonym.command}
+		}
+	}
+	if len(near) > 0 {
 		return wire.Usagef("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
 	}
 	return wire.Usagef("unknown command %q", args[0])
@@ -35,12 +44,15 @@ func explainFlagError(cmd *cobra.Command, err error) error {
 		return unknownCommand(cmd, cmd.Flags().Args()) // the flag may well be right
 	}
 	typed := unknown.GetSpecifiedName()
+	if advice := adviceFor(typed); advice != "" && cmd.Flags().Lookup("archive") != nil {
+		return fmt.Errorf("%w; %s", err, advice)
+	}
 	if letters := unknown.GetSpecifiedShortnames(); letters != "" {
 		typed = letters
 	}
 	nearest, least := "", min(3, len(typed)/2+1)
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
-		if distance := levenshtein.ComputeDistance(typed, flag.Name); distance < least {
+		if distance := levenshtein.ComputeDistance(typed, flag.Name); distance < least && !flag.Hidden && !areOpposites(typed, flag.Name) {
 			nearest, least = flag.Name, distance
 		}
 	})

@@ -2,7 +2,6 @@ package display
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/treecast/treecast/internal/text/safetext"
@@ -26,12 +25,9 @@ type row struct {
 func (s status) frame(width, height int) []row {
 	rows := []row{{text: s.headline(width)}}
 	room := min(height-1, maxRows)
-	shown, rest := s.nodes, []nodeStatus(nil)
-	if len(shown) > room {
-		shown, rest = choose(s.nodes, max(0, room-1))
-	}
+	shown, rest := s.seats.assign(s.nodes, room)
 	nameWidth := 0
-	for _, n := range shown {
+	for _, n := range s.nodes {
 		nameWidth = max(nameWidth, min(cells(n.Node), width/3))
 	}
 	for _, n := range shown {
@@ -44,18 +40,6 @@ func (s status) frame(width, height int) []row {
 		rows[i].text = clip(rows[i].text, width)
 	}
 	return rows
-}
-
-// choose takes the first nodes, but gives those in trouble at most half of the
-// room while others are running.
-func choose(nodes []nodeStatus, room int) (shown, rest []nodeStatus) {
-	troubled := slices.IndexFunc(nodes, func(n nodeStatus) bool { return !n.troubled() })
-	if troubled < 0 {
-		troubled = len(nodes)
-	}
-	healthy := min(len(nodes)-troubled, room-min(troubled, (room+1)/2))
-	return slices.Concat(nodes[:room-healthy], nodes[troubled:troubled+healthy]),
-		slices.Concat(nodes[room-healthy:troubled], nodes[troubled+healthy:])
 }
 
 func (s status) headline(width int) string {
@@ -78,6 +62,9 @@ func (s status) nodeRow(n nodeStatus, nameWidth, width int) row {
 			r.color = red
 		}
 		return r
+	}
+	if s.gathering {
+		s.total = n.Total
 	}
 	percent, tint := s.percent(n.Held), plain
 	if n.State == "done" {

@@ -32,13 +32,13 @@ func wantFrame(t *testing.T, p treecast.Progress, width, height int, want string
 	}
 }
 
-func TestLostSourceComesFirst(t *testing.T) {
+func TestLostSourceShowsHowLongItIsTried(t *testing.T) {
 	p := halfway(1)
-	p.LostSources = []treecast.NodeProgress{{Node: "s", State: "lost", Err: errors.New("no answer")}}
-	wantFrame(t, p, 40, 23, `
+	p.LostSources = []treecast.NodeProgress{{Node: "s", State: "lost", Err: errors.New("no answer at all"), Remaining: 11200 * time.Millisecond}}
+	wantFrame(t, p, 48, 23, `
 50% of 100 MiB  210 Mbit/s
-  source s  lost: no answer
   gpu001     50%  210 Mbit/s
+  source s  lost, trying for 12s more: no…
 `)
 }
 
@@ -48,9 +48,9 @@ func TestThreeNodes(t *testing.T) {
 	p.Nodes[2].State, p.Nodes[2].Err = "lost", errors.New("no answer\x1b[2J")
 	wantFrame(t, p, 79, 23, `
 █████████░░░░░░░░░░░░░░░░░░░░░ 30% of 100 MiB  126 Mbit/s  19s left
-  gpu003  lost: no answer\x1b[2J
-  gpu002  █░░░░░░░░░░░░░░░  10%  41.9 Mbit/s, sidelined: slow disk
   gpu001  ████████░░░░░░░░  50%  210 Mbit/s
+  gpu002  █░░░░░░░░░░░░░░░  10%  41.9 Mbit/s, sidelined: slow disk
+  gpu003  lost: no answer\x1b[2J
 `)
 }
 
@@ -123,6 +123,45 @@ func TestScreenOverwritesItsLastFrame(t *testing.T) {
 	out.Reset()
 	s.replace([]row{{text: "z", color: red}}, 40) // the first row now takes two
 	if got, want := out.String(), beginFrame+"\r\x1b[3Az"+eraseRight+"\r\n"+eraseBelow+endFrame; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestRowsKeepTheirPlacesInACrowd(t *testing.T) {
+	var pace pace
+	p := halfway(50)
+	want := func(names string) {
+		t.Helper()
+		var got []string
+		for _, r := range pace.observe(p).frame(79, 5)[1:4] {
+			got = append(got, strings.Fields(r.text)[0])
+		}
+		if strings.Join(got, " ") != names {
+			t.Errorf("the rows show %s, want %s", got, names)
+		}
+	}
+	want("gpu001 gpu002 gpu003")
+	p.Nodes[0].Held, p.Nodes[1].Held, p.Nodes[30].Held = 90*mib, 70*mib, 40*mib
+	want("gpu001 gpu002 gpu003")
+	p.Nodes[1].State = "done"
+	want("gpu001 gpu031 gpu003")
+	p.Nodes[40].State = "lost"
+	want("gpu041 gpu031 gpu003")
+}
+
+func TestGatherAddsUp(t *testing.T) {
+	p := halfway(2)
+	p.Gathering, p.Total, p.Nodes[0].Total, p.Nodes[1].Total = true, 300*mib, 100*mib, 200*mib
+	wantFrame(t, p, 40, 23, `
+33% of 300 MiB  419 Mbit/s
+  gpu001   50%  210 Mbit/s
+  gpu002   25%  210 Mbit/s
+`)
+}
+
+func TestLinesBreakBetweenWords(t *testing.T) {
+	const label = "\x1b[31mfailed\x1b[0m"
+	if got, want := wrap(label+" n1  connection refused on a/very/long/path/name", 22), label+" n1  connection\n       refused on\na/very/long/path/name"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -1,8 +1,11 @@
 package display
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -41,6 +44,26 @@ func StartMeter(w io.Writer) *Meter {
 
 // Update returns at once, even if the terminal is blocked.
 func (m *Meter) Update(p treecast.Progress) { m.latest.Store(&p) }
+
+// Following returns an Update for a job, whose node tells only of its slowest
+// destination, and of those in trouble.
+func (m *Meter) Following() func(treecast.Job) {
+	began, first := time.Now(), int64(-1)
+	return func(job treecast.Job) {
+		if first < 0 {
+			first = job.Moved
+		}
+		slowest := treecast.NodeProgress{Node: "job " + job.ID, State: "receiving", Held: job.Moved, Received: job.Moved - first}
+		p := treecast.Progress{Elapsed: time.Since(began), Total: cmp.Or(job.Bytes, -1), Files: job.Files, Nodes: []treecast.NodeProgress{slowest}}
+		for _, trouble := range job.Warnings {
+			node, rest, _ := strings.Cut(trouble, " ")
+			if state, why, _ := strings.Cut(rest, ": "); state == "lost" || state == "failed" {
+				p.Nodes = append(p.Nodes, treecast.NodeProgress{Node: node, State: state, Err: errors.New(why)})
+			}
+		}
+		m.Update(p)
+	}
+}
 
 // Stop takes the live display off the screen.
 func (m *Meter) Stop() {

@@ -18,7 +18,10 @@ type series struct {
 
 // foldNames writes nodes as ranges, such as gpu[01-16,20], and counts those for
 // which even that leaves no room.
-func foldNames(nodes []string) string {
+func foldNames(nodes []string) string { return foldUpTo(nodes, maxNames) }
+
+// foldUpTo writes at most that many series, and ranges in each.
+func foldUpTo(nodes []string, most int) string {
 	var all []series
 	others := 0
 	for _, node := range nodes {
@@ -30,7 +33,7 @@ func foldNames(nodes []string) string {
 		switch i := slices.IndexFunc(all, func(s series) bool { return s.stem == stem && s.numbers[0] != "" }); {
 		case i >= 0 && number != "":
 			all[i].numbers = append(all[i].numbers, number)
-		case len(all) < maxNames:
+		case len(all) < most:
 			all = append(all, series{stem, []string{number}})
 		default:
 			others++
@@ -39,7 +42,7 @@ func foldNames(nodes []string) string {
 	names := make([]string, len(all))
 	for i, s := range all {
 		var omitted int
-		names[i], omitted = s.fold()
+		names[i], omitted = s.fold(most)
 		others += omitted
 	}
 	if others > 0 {
@@ -48,13 +51,13 @@ func foldNames(nodes []string) string {
 	return strings.Join(names, ", ")
 }
 
-func (s series) fold() (text string, omitted int) {
+func (s series) fold(most int) (text string, omitted int) {
 	if len(s.numbers) == 1 {
 		return s.stem + s.numbers[0], 0
 	}
 	rest := slices.SortedFunc(slices.Values(s.numbers), func(a, b string) int { return cmp.Or(len(a)-len(b), cmp.Compare(a, b)) })
 	var ranges []string
-	for len(rest) > 0 && len(ranges) < maxNames {
+	for len(rest) > 0 && len(ranges) < most {
 		text, length := rest[0], 1
 		first, _ := strconv.Atoi(text)
 		for length < len(rest) && rest[length] == fmt.Sprintf("%0*d", len(text), first+length) {

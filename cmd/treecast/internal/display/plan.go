@@ -20,7 +20,7 @@ const (
 )
 
 // Plan tells what a dry run found.
-func (p Printer) Plan(r *treecast.Report) {
+func (p Printer) Plan(r *treecast.Report, m Manner) {
 	for _, note := range r.Notes {
 		p.line("%s", safetext.Line(note))
 	}
@@ -34,10 +34,13 @@ func (p Printer) Plan(r *treecast.Report) {
 	p.Trees(mark(r.Trees, unanswered))
 	answered := slices.DeleteFunc(slices.Clone(r.Destinations), func(d treecast.Destination) bool { return d.Err != nil })
 	groups := group(answered, func(d treecast.Destination) string {
-		return strings.Join(append([]string{d.Path, intent(d)}, d.DeletedPaths...), "\x00")
+		return strings.Join(append([]string{anyPath(d), intent(d)}, d.DeletedPaths...), "\x00")
 	})
 	for _, alike := range groups[:min(len(groups), maxListed)] {
 		d := alike[0]
+		if alike[len(alike)-1].Path != d.Path {
+			d.Path = anyPath(d)
+		}
 		p.line("%s  %s", where(foldNames(nodeNames(alike)), d.Path), intent(d))
 		deleted := make([]string, len(d.DeletedPaths))
 		for i, path := range d.DeletedPaths {
@@ -48,11 +51,14 @@ func (p Printer) Plan(r *treecast.Report) {
 	if len(groups) > maxListed {
 		p.line("... and %s; see --json", Count(len(slices.Concat(groups[maxListed:]...)), "more node"))
 	}
-	to := Count(len(r.Destinations), "node")
+	to := "to " + Count(len(r.Destinations), "node")
+	if m.Gather {
+		to = "from " + Count(len(r.Destinations), "node")
+	}
 	if len(answered) < len(r.Destinations) {
 		to += fmt.Sprintf(", of which %d gave no forecast", len(r.Destinations)-len(answered))
 	}
-	p.line("Dry run of %s to %s; nothing was changed.", dataset(r), to)
+	p.line("Dry run of %s %s; nothing was changed.", dataset(r), to)
 }
 
 // mark flags the nodes that the plan only supposes to be there.

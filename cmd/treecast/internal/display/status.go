@@ -24,11 +24,15 @@ type status struct {
 	left time.Duration // for the slowest of them; zero if there is no telling
 	// nodes has those in trouble first, and then the slowest.
 	nodes []nodeStatus
+	// gathering makes held and rate sums, since each node has data of its own.
+	gathering bool
+	seats     *seats
 }
 
 type nodeStatus struct {
 	treecast.NodeProgress
-	rate float64
+	rate  float64
+	order int // in which the user named it
 }
 
 func (n nodeStatus) troubled() bool { return n.State == "lost" || n.State == "failed" }
@@ -39,14 +43,19 @@ func (n nodeStatus) rank() int {
 		return 0
 	case "failed":
 		return 1
-	case "done":
+	case "waiting":
 		return 3
+	case "done":
+		return 4
 	}
 	return 2
 }
 
 // pace finds rates from recent moments.
-type pace struct{ recent []treecast.Progress }
+type pace struct {
+	recent []treecast.Progress
+	seats  seats
+}
 
 func (p *pace) observe(now treecast.Progress) status {
 	for len(p.recent) > 1 && now.Elapsed-p.recent[1].Elapsed >= rateWindow {
@@ -59,15 +68,17 @@ func (p *pace) observe(now treecast.Progress) status {
 	if len(p.recent) == 0 || now.Elapsed > p.recent[len(p.recent)-1].Elapsed {
 		p.recent = append(p.recent, now)
 	}
-	return newStatus(then, now)
+	s := newStatus(then, now)
+	s.seats = &p.seats
+	return s
 }
 
 func newStatus(then, now treecast.Progress) status {
-	s := status{elapsed: now.Elapsed, total: now.Total, nodes: make([]nodeStatus, len(now.Nodes))}
+	s := status{elapsed: now.Elapsed, total: now.Total, gathering: now.Gathering, nodes: make([]nodeStatus, len(now.Nodes))}
 	seconds := (now.Elapsed - then.Elapsed).Seconds()
 	var healthy, receiving int64
 	for i, node := range now.Nodes {
-		n, before := nodeStatus{NodeProgress: node}, treecast.NodeProgress{}
+		n, before := nodeStatus{NodeProgress: node, order: i}, treecast.NodeProgress{}
 		if i < len(then.Nodes) && then.Nodes[i].Node == node.Node {
 			before = then.Nodes[i]
 		}
@@ -78,7 +89,7 @@ func newStatus(then, now treecast.Progress) status {
 			continue
 		}
 		healthy, s.held = healthy+1, s.held+n.Held
-		if n.State != "receiving" {
+		if n.State != "receiving" && !s.gathering {
 			continue
 		}
 		receiving, s.rate = receiving+1, s.rate+n.rate
@@ -92,10 +103,12 @@ func newStatus(then, now treecast.Progress) status {
 			s.left = max(s.left, time.Duration(min(float64(s.total-n.Held)/gain+1, 1e9))*time.Second)
 		}
 	}
-	if s.total < 0 {
+	if !s.gathering {
+		s.held, s.rate = s.held/max(1, healthy), s.rate/float64(max(1, receiving))
+	}
+	if s.total < 0 || s.gathering {
 		s.left = 0
 	}
-	s.held, s.rate = s.held/max(1, healthy), s.rate/float64(max(1, receiving))
 	// Whole percents keep nodes that run level from changing places in every frame.
 	progress := func(n nodeStatus) int64 {
 		if s.total < 0 {
@@ -105,7 +118,7 @@ func newStatus(then, now treecast.Progress) status {
 	}
 	for _, source := range now.LostSources {
 		source.Node, s.left = "source "+source.Node, 0
-		s.nodes = slices.Insert(s.nodes, 0, nodeStatus{NodeProgress: source})
+		s.nodes = slices.Insert(s.nodes, 0, nodeStatus{NodeProgress: source, order: len(s.nodes)})
 	}
 	slices.SortStableFunc(s.nodes, func(a, b nodeStatus) int {
 		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(progress(a), progress(b)))
@@ -161,6 +174,8 @@ func tally(nodes []nodeStatus) string {
 // remark is what a node's bar does not tell.
 func (n nodeStatus) remark() string {
 	switch {
+	case n.State == "lost" && n.Err != nil && n.Remaining > 0:
+		return fmt.Sprintf("lost, trying for %s more: %v", Duration((n.Remaining + time.Second - 1).Truncate(time.Second)), n.Err)
 	case n.troubled() && n.Err != nil:
 		return n.State + ": " + n.Err.Error()
 	case n.State != "receiving":

@@ -13,6 +13,8 @@ import (
 // Manner is what a report does not say about its transfer.
 type Manner struct {
 	Download bool
+	// Gather means that the report's destinations are the nodes that were read.
+	Gather bool
 	// Piped means that the data went to standard output.
 	Piped bool
 	// Stream means that it came from standard input.
@@ -35,7 +37,7 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 			continue
 		}
 		moving = max(moving, d.Elapsed)
-		if r.Striped {
+		if r.Striped || m.Gather {
 			moved += d.Received
 		} else {
 			moved = max(moved, d.Received)
@@ -58,6 +60,9 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 	text := fmt.Sprintf("Delivered %s to %s", what, to)
 	if m.Download {
 		text = "Fetched " + what
+	}
+	if m.Gather {
+		text, moving = text+" from "+to, r.Elapsed
 	}
 	text += " in " + Duration(r.Elapsed)
 	// Listing the source, logging in and measuring routes come before the nodes' time.
@@ -102,5 +107,5 @@ func leftBehind(r *treecast.Report, m Manner) string {
 }
 
 func dataset(r *treecast.Report) string {
-	return fmt.Sprintf("%s (%s)", Count(r.Files, "file"), units.Size(r.Bytes))
+	return Amount(r.Files, "file", r.Bytes)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -68,7 +69,7 @@ func cells(text string) (n int) {
 
 func pad(text string, to int) string { return text + strings.Repeat(" ", max(0, to-cells(text))) }
 
-// clip cuts the end off text that is wider than limit.
+// clip cuts the end off text that is wider than limit, between words if it has several.
 func clip(text string, limit int) string {
 	if cells(text) <= limit {
 		return text
@@ -79,10 +80,41 @@ func clip(text string, limit int) string {
 	used := 0
 	for i, r := range text {
 		if used += runeCells(r); used >= limit {
+			if space := strings.LastIndexByte(text[:i+1], ' '); space > 0 && strings.TrimSpace(text[:space]) != "" {
+				i = len(strings.TrimRight(text[:space], " "))
+			}
 			return text[:i] + "…"
 		}
 	}
 	return text
+}
+
+var renditions = regexp.MustCompile("\x1b\\[[0-9]*m")
+
+// wrap breaks a line between its words, where a terminal of that width would break one of them.
+func wrap(line string, width int) string {
+	const indent = "       "
+	var out strings.Builder
+	column := 0
+	for i, word := range strings.Split(line, " ") {
+		length := cells(renditions.ReplaceAllString(word, ""))
+		switch {
+		case i == 0:
+		case column+1+length <= width:
+			out.WriteString(" ")
+			column++
+		case word == "":
+		case len(indent)+length <= width:
+			out.WriteString("\n" + indent)
+			column = len(indent)
+		default:
+			out.WriteString("\n")
+			column = 0
+		}
+		out.WriteString(word)
+		column += length
+	}
+	return out.String()
 }
 
 // clipStart keeps the end of a node's name, where it differs from the others.

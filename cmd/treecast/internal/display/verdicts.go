@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/term"
+
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/text/units"
@@ -19,12 +21,28 @@ const maxListed = 16
 type Printer struct {
 	w io.Writer
 	palette
+	width int // of a terminal; zero for anything else
 }
 
 // NewPrinter returns a printer that uses color if w can show it.
-func NewPrinter(w io.Writer) Printer { return Printer{w, paletteFor(w)} }
+func NewPrinter(w io.Writer) Printer {
+	p := Printer{w: w, palette: paletteFor(w)}
+	if fd, ok := terminal(w); ok {
+		p.width, _, _ = term.GetSize(fd)
+	}
+	return p
+}
 
-func (p Printer) line(format string, args ...any) { fmt.Fprintf(p.w, format+"\n", args...) }
+func (p Printer) line(format string, args ...any) {
+	text := fmt.Sprintf(format, args...)
+	if p.width > 0 {
+		text = wrap(text, p.width)
+	}
+	fmt.Fprintln(p.w, text)
+}
+
+// Error tells why a command failed.
+func (p Printer) Error(why string) { p.line("treecast: %s", why) }
 
 // list writes the first few of total items, each after a label.
 func (p Printer) list(label string, items []string, total int) {
@@ -110,14 +128,23 @@ func (p Printer) Unreached(r *treecast.Report) { p.listErrors(p.paint(yellow, "w
 func (p Printer) listErrors(label string, r *treecast.Report) {
 	failed := slices.DeleteFunc(slices.Clone(r.Destinations), func(d treecast.Destination) bool { return d.Err == nil })
 	var lines []string
-	for _, alike := range group(failed, func(d treecast.Destination) string { return d.Path + "\x00" + reason(d) + answeredAs(d) }) {
+	for _, alike := range group(failed, func(d treecast.Destination) string { return anyPath(d) + "\x00" + reason(d) + answeredAs(d) }) {
 		why := alike[0].Err.Error()
 		if slices.ContainsFunc(alike, func(d treecast.Destination) bool { return d.Err.Error() != why }) {
 			why = reason(alike[0])
 		}
-		lines = append(lines, where(foldNames(nodeNames(alike)), alike[0].Path)+"  "+why+answeredAs(alike[0]))
+		path := alike[0].Path
+		if alike[len(alike)-1].Path != path {
+			path = anyPath(alike[0])
+		}
+		lines = append(lines, where(foldNames(nodeNames(alike)), path)+"  "+why+answeredAs(alike[0]))
 	}
 	p.list(label, lines, len(lines))
+}
+
+// anyPath is a destination's path without the folder that a gather names after it.
+func anyPath(d treecast.Destination) string {
+	return strings.Replace(d.Path, "/"+d.Node[strings.LastIndexAny(d.Node, "+@")+1:]+"/", "/<each>/", 1)
 }
 
 // reason is a destination's error without its own name, so that it can equal another's.
@@ -134,10 +161,10 @@ func reason(d treecast.Destination) string {
 	return strings.Join(words, " ")
 }
 
-// group gathers the destinations that have the same key, in order of appearance.
-func group(destinations []treecast.Destination, key func(treecast.Destination) string) (groups [][]treecast.Destination) {
+// group gathers the nodes that have the same key, in order of appearance.
+func group[T any](nodes []T, key func(T) string) (groups [][]T) {
 	index := map[string]int{}
-	for _, d := range destinations {
+	for _, d := range nodes {
 		k := key(d)
 		if _, known := index[k]; !known {
 			index[k], groups = len(groups), append(groups, nil)

@@ -55,7 +55,7 @@ Delivered 1 file (100 MiB) to 2 nodes in 10s (6s of it to prepare), at 210 Mbit/
 func TestDryRunMarksNodesThatWereNotReached(t *testing.T) {
 	var out strings.Builder
 	NewPrinter(&out).Plan(&treecast.Report{Destinations: []treecast.Destination{{Node: "a", Err: treecast.ErrUnreachable}, {Node: "b"}},
-		Trees: []treecast.Tree{{Node: "s", Children: []treecast.Tree{{Node: "a", Stores: true, Children: []treecast.Tree{{Node: "b", Stores: true}}}}}}})
+		Trees: []treecast.Tree{{Node: "s", Children: []treecast.Tree{{Node: "a", Stores: true, Children: []treecast.Tree{{Node: "b", Stores: true}}}}}}}, Manner{})
 	if got := out.String(); !strings.Contains(got, "└─ a (not reached)\n   └─ b\n") || !strings.Contains(got, "of which 1 gave no forecast") {
 		t.Error(got)
 	}

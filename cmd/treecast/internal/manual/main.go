@@ -6,10 +6,12 @@ package main
 import (
 	"log"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
+	"github.com/spf13/pflag"
 
 	"github.com/treecast/treecast/cmd/treecast/internal/cli"
 )
@@ -26,11 +28,25 @@ func main() {
 	root := cli.NewRootCommand(version)
 	for _, cmd := range root.Commands() {
 		toMarkdown(cmd)
+		cmd.Flags().VisitAll(nameValue)
 	}
 	header := &doc.GenManHeader{Section: "1", Source: strings.TrimSpace("treecast " + version), Manual: "Treecast Manual"}
 	if err := doc.GenManTree(root, header, dir); err != nil {
 		log.Fatal(err)
 	}
+}
+
+// nameValue shows a flag as --wait=DURATION. The generator would show the zero
+// that stands for "not given"; the true default is in the flag's description.
+func nameValue(flag *pflag.Flag) {
+	if flag.Value.Type() == "bool" {
+		return
+	}
+	name, usage := pflag.UnquoteUsage(flag)
+	if !slices.Contains([]string{"", "0", "[]"}, flag.DefValue) {
+		usage += " (default " + flag.DefValue + ")"
+	}
+	flag.DefValue, flag.Usage = name, usage
 }
 
 // toMarkdown keeps the help's indented tables as they are laid out, since the
