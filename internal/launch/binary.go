@@ -2,6 +2,7 @@ package launch
 
 import (
 	"debug/buildinfo"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -53,16 +54,20 @@ func (all Binaries) Close() {
 	}
 }
 
-// SendTo writes the program to a pipe, each piece within StepTime.
-func (b *Binary) SendTo(pipe *os.File) error {
+// Contents reads the program from its start.
+func (b *Binary) Contents() io.Reader { return io.NewSectionReader(b.File, 0, b.Size) }
+
+// Upload copies to a pipe, each piece within StepTime.
+func Upload(pipe *os.File, from io.Reader) error {
 	const piece = 256 << 10
-	for sent := int64(0); sent < b.Size; sent += piece {
+	for {
 		_ = pipe.SetWriteDeadline(time.Now().Add(StepTime))
-		if _, err := io.Copy(pipe, io.NewSectionReader(b.File, sent, min(piece, b.Size-sent))); err != nil {
+		if _, err := io.CopyN(pipe, from, piece); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
 			return err
 		}
 	}
-	return nil
 }
 
 func openBinary(path string) (_ *Binary, err error) {

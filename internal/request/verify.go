@@ -72,23 +72,25 @@ func (c *Client) Compare(ctx context.Context, request Request, ignoreExtra bool)
 	all := &inventories{r: r, choose: inventory.Files}
 	copies := askAll(ctx, r, r.spec.Destinations, all.ofCopies(func(string) wire.Outline { return outline }))
 
-	holders, voters, found := map[*inventory.Contents]int{}, 0, false
-	for _, answer := range copies {
-		if answer.Fault == nil {
+	holders, answered, voters := map[*inventory.Contents]int{}, 0, 0
+	for i := range copies {
+		answer := &copies[i]
+		if answer.Fault != nil {
+			continue
+		}
+		// Nodes that have nothing must not outvote those that have the dataset.
+		if answered++; len(answer.Value.Items) == 0 {
+			answer.Fault = wire.Faultf(wire.NotFound, "it has no copy: nothing is at %s", safetext.Name(cmp.Or(answer.Path, ".")))
+		} else {
 			holders[answer.Value]++
-			voters, found = voters+1, found || len(answer.Value.Items) > 0
+			voters++
 		}
 	}
-	for i := range copies {
-		switch answer := &copies[i]; {
-		case !found:
-			answer.Fault = cmp.Or(answer.Fault, wire.Faultf(wire.NotFound, "there is nothing to compare at %s", safetext.Name(cmp.Or(answer.Path, "."))))
-		case voters == 1:
-			answer.Fault = cmp.Or(answer.Fault, wire.Faultf(wire.Unreachable, "no other node answered, so there is nothing to compare it with"))
-		}
+	for i := 0; i < len(copies) && voters == 1; i++ {
+		copies[i].Fault = cmp.Or(copies[i].Fault, wire.Faultf(wire.NotFound, "no other node has shown a copy to compare it with"))
 	}
 	answers, _ := sumUp(r, judge(copies, inventory.Vote(holders), ignoreExtra, "the others"))
-	return answers, fleetFailure(verdictsOf(answers.Nodes), found && voters > 1)
+	return answers, fleetFailure(verdictsOf(answers.Nodes), voters > 0 && answered > 1)
 }
 
 func (r *call) checkComparable() error {

@@ -107,6 +107,23 @@ func TestMixesWithTheFirstRelease(t *testing.T) {
 			}
 		})
 	}
+	t.Run("what an old node lacks", func(t *testing.T) {
+		c, file, nodes := setUp(t, "on")
+		both := everyAt(nodes, "f")
+		c.send(file, both, treecast.Options{})
+		_, verifyErr := c.client.Verify(c.ctx, treecast.FromPaths(file), both, treecast.Options{})
+		_, spaceErr := c.client.Space(c.ctx, both, treecast.FleetOptions{})
+		_, gatherErr := c.client.Gather(c.ctx, allAt(nodes, "f*"), t.TempDir(), treecast.Options{})
+		_, listedErr := c.client.Gather(c.ctx, allAt(nodes, ""), t.TempDir(), treecast.Options{Files: []string{"f"}})
+		_, atomicErr := c.try(c.source, everyAt(nodes, "d/"), treecast.Options{Atomic: true})
+		_, deleteErr := c.try(c.source, everyAt(nodes, "d/"), treecast.Options{Delete: true, Files: []string{"f"}})
+		_, removeErr := c.remove(recursive, both...)
+		for _, err := range []error{verifyErr, spaceErr, gatherErr, listedErr, atomicErr, deleteErr, removeErr} {
+			c.fails(err, treecast.ErrPartial, "1 of 2", nodes[0].addr, "too old")
+		}
+		c.absent(nodes[0].path("d"))
+		c.send(c.source, everyAt(nodes, "d/"), treecast.Options{Include: []string{"f"}}) // which only the source need know
+	})
 	t.Run("a loss of each kind", func(t *testing.T) {
 		c, file, nodes := setUp(t, "nonon")
 		o := at(size, 0.3, func() { nodes[0].stop(); nodes[1].stop() })

@@ -1,15 +1,19 @@
 package slurmboot
 
 import (
+	"bytes"
 	"context"
 	_ "embed"
 	"encoding/base64"
 	"fmt"
+	"io"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/klauspost/compress/gzip"
 
 	"github.com/treecast/treecast/internal/launch"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -65,6 +69,23 @@ func (f *Fleet) arguments(nodes []string) []string {
 	return slices.Concat(options, f.config.Options, []string{"/bin/sh", "-c", bootScript, "treecast-boot", strings.Join(wanted, " ")}, paths)
 }
 
+// upload compresses the program, since srun sends every node a copy of its own.
+func (s *step) upload(ctx context.Context, b *launch.Binary, uname string) error {
+	var packed bytes.Buffer
+	packer := gzip.NewWriter(&packed)
+	if _, err := io.Copy(packer, b.Contents()); err != nil {
+		return fmt.Errorf("cannot read the program for the nodes: %w", err)
+	}
+	_ = packer.Close() // into memory
+	s.ask(ctx, func() error {
+		if err := s.tell(fmt.Sprint("upload ", packed.Len(), " ", uname)); err != nil {
+			return err
+		}
+		return launch.Upload(s.stdin, &packed)
+	})
+	return nil
+}
+
 // boot has the tasks become relays, uploading the program for those that lack it.
 func (f *Fleet) boot(ctx context.Context) error {
 	s := f.step
@@ -72,12 +93,9 @@ func (f *Fleet) boot(ctx context.Context) error {
 	s.tasks.awaitAnswers(ctx)
 	for _, uname := range s.tasks.lacking() {
 		if b := f.binaries.For(launch.SystemOf(uname)); b != nil {
-			s.ask(ctx, func() error {
-				if err := s.tell(fmt.Sprint("upload ", b.Size, " ", uname)); err != nil {
-					return err
-				}
-				return b.SendTo(s.stdin)
-			})
+			if err := s.upload(ctx, b, uname); err != nil {
+				return err
+			}
 		}
 	}
 	// All read the same input, so they share one credential.

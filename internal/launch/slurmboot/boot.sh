@@ -16,7 +16,7 @@ receive() {
 		chmod 700 "$part" && [ -x "$part" ] && exec 3>"$part" 4<"$part" && program=/proc/self/fd/4
 		rm -f "$part"
 		[ "$program" ] || continue
-		head -c "$1" >&3 || fail "cannot write treecast to $folder; set TMPDIR to a folder with room"
+		head -c "$1" | gzip -d >&3 || fail "cannot unpack treecast in $folder; it needs gzip, and room there or in TMPDIR"
 		exec 3>&-
 		return
 	done

@@ -65,7 +65,7 @@ func (f *Fleet) boot(ctx context.Context, l *login, system string) error {
 }
 
 func (l *login) upload(b *launch.Binary) (said string, err error) {
-	if err := b.SendTo(l.stdin); err != nil {
+	if err := launch.Upload(l.stdin, b.Contents()); err != nil {
 		return "", err
 	}
 	return l.hear(launch.StepTime)

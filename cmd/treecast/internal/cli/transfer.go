@@ -21,7 +21,7 @@ type transferOptions struct {
 func (o *transferOptions) addFlags(cmd *cobra.Command) {
 	flags, options := cmd.Flags(), &o.options
 	flags.BoolVarP(&options.DryRun, "dry-run", "n", false, "draw the plan and say what would be sent")
-	flags.BoolVarP(&options.NameFiles, "verbose", "v", false, "list the files that are written")
+	flags.BoolVarP(&options.NameFiles, "verbose", "v", false, "list the files that are written and deleted")
 	flags.BoolVarP(&options.Checksum, "checksum", "c", false, "compare files by content, not by size and time")
 	flags.BoolVar(&options.Delete, "delete", false, "afterwards, delete from the folder sent what the source lacks")
 	flags.BoolVar(&options.Atomic, "atomic", false, "switch the whole folder at once")
@@ -92,13 +92,12 @@ func (o *transferOptions) conclude(cmd *cobra.Command, report *treecast.Report, 
 	if cmd.Context().Err() != nil && err != nil || tellsAll(err, report) {
 		return err
 	}
-	switch stdout := display.NewPrinter(cmd.OutOrStdout()); {
-	case o.json || manner.Piped && !o.options.DryRun:
-	case o.options.DryRun:
-		stdout.Written(report, "write")
+	stdout := display.NewPrinter(cmd.OutOrStdout())
+	if manner.Verbose = o.options.NameFiles; manner.Verbose && !o.json && !manner.Piped {
+		stdout.Changes(report)
+	}
+	if o.options.DryRun && !o.json {
 		stdout.Plan(report, manner)
-	default:
-		stdout.Written(report, "wrote")
 	}
 	switch {
 	case (o.quiet || o.options.DryRun) && err == nil:

@@ -50,12 +50,11 @@ func (p Printer) Failed(verdicts []treecast.Verdict) {
 	p.Failures(&report)
 }
 
-// Written lists the files that a transfer wrote, or would.
-func (p Printer) Written(r *treecast.Report, verb string) {
+// Changes lists the files that a transfer wrote and deleted, or would.
+func (p Printer) Changes(r *treecast.Report) {
 	var sections []Section
 	for _, d := range r.Destinations {
-		if len(d.WrittenPaths) > 0 {
-			lines := Names(verb+" ", d.WrittenPaths, d.Written)
+		if lines := append(Names("write  ", d.WrittenPaths, d.Written), Names("delete ", d.DeletedPaths, d.Deleted)...); len(lines) > 0 {
 			sections = append(sections, Section{Verdict: treecast.Verdict{Node: d.Node, Path: d.Path}, Lines: lines})
 		}
 	}
@@ -69,7 +68,7 @@ func Names(label string, names []string, total int64) []string {
 		lines[i] = label + safetext.Name(name)
 	}
 	if more := total - int64(len(names)); more > 0 {
-		lines = append(lines, fmt.Sprintf("... and %d more", more))
+		lines = append(lines, fmt.Sprintf("%s... and %d more", label, more))
 	}
 	return lines
 }

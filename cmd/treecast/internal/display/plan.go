@@ -46,7 +46,9 @@ func (p Printer) Plan(r *treecast.Report, m Manner) {
 		for i, path := range d.DeletedPaths {
 			deleted[i] = safetext.Name(path)
 		}
-		p.list("  delete", deleted, int(d.Deleted))
+		if !m.Verbose {
+			p.list("  delete", deleted, int(d.Deleted))
+		}
 	}
 	if len(groups) > maxListed {
 		p.line("... and %s; see --json", Count(len(slices.Concat(groups[maxListed:]...)), "more node"))

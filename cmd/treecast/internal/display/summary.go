@@ -15,6 +15,8 @@ type Manner struct {
 	Download bool
 	// Gather means that the report's destinations are the nodes that were read.
 	Gather bool
+	// Verbose means that every change has been listed already.
+	Verbose bool
 	// Piped means that the data went to standard output.
 	Piped bool
 	// Stream means that it came from standard input.

@@ -21,9 +21,14 @@ func main() {
 	if len(os.Args) < 2 || len(os.Args) > 3 {
 		log.Fatal("usage: manual DIR [VERSION]")
 	}
-	dir, version := os.Args[1], strings.Join(os.Args[2:], "")
-	if err := os.MkdirAll(dir, 0o755); err != nil {
+	if err := writePages(os.Args[1], strings.Join(os.Args[2:], "")); err != nil {
 		log.Fatal(err)
+	}
+}
+
+func writePages(dir, version string) error {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
 	}
 	root := cli.NewRootCommand(version)
 	for _, cmd := range root.Commands() {
@@ -31,9 +36,7 @@ func main() {
 		cmd.Flags().VisitAll(nameValue)
 	}
 	header := &doc.GenManHeader{Section: "1", Source: strings.TrimSpace("treecast " + version), Manual: "Treecast Manual"}
-	if err := doc.GenManTree(root, header, dir); err != nil {
-		log.Fatal(err)
-	}
+	return doc.GenManTree(root, header, dir)
 }
 
 // nameValue shows a flag as --wait=DURATION. The generator would show the zero
