@@ -15,7 +15,8 @@ type Progress struct {
 	Nodes        []NodeProgress
 	// LostSources lists the source nodes that are being waited for.
 	LostSources []NodeProgress
-	// Gathering says that the Nodes are sources, and Total the sum of theirs.
+	// Gathering says that each of the Nodes is read, as in a gather or a verify, and
+	// that Total is the sum of theirs.
 	Gathering bool
 }
 

@@ -80,7 +80,7 @@ func (p *policy) openForRemoval(client, written string) (base *os.File, name str
 			return nil, "", refuse(`write it without ".."`)
 		}
 		links, home := trail(p.home)
-		at, kept, what = p.inHome(written), append(links, home), "your home"
+		at, kept, what = p.inHome(written), slices.Concat(links, []string{home}), "your home"
 	}
 	_, top := trail(path.Join(at.Root, at.Within))
 	switch {

@@ -65,11 +65,14 @@ func askFleet[T any](ctx context.Context, r *call, needs wire.Roots, q question[
 func askAll[T any](ctx context.Context, r *call, nodes []wire.Destination, q question[T]) []Answer[T] {
 	nodes = slices.DeleteFunc(slices.Clone(nodes), func(d wire.Destination) bool { return d.ForwardOnly })
 	answers, dialer := make([]Answer[T], len(nodes)), newFleetDialer(r, q.purpose, q.command)
+	r.asked = startFleetProgress(r.Progress, nodes)
+	defer r.asked.stop()
 	var asking errgroup.Group
 	asking.SetLimit(maxAsking)
 	for i, d := range nodes {
 		asking.Go(func() error {
 			answer := Answer[T]{Node: overlay.Label(d.Routes[0]), Path: d.Path}
+			defer func() { r.asked.end(answer.Node, answer.Fault) }()
 			contact, err := dialer.call(ctx, d)
 			if contact != nil {
 				defer contact.CloseWith(ctx)()

@@ -48,7 +48,7 @@ func (c *Client) Gather(ctx context.Context, request Request) (Result, error) {
 	}
 	defer stop()
 
-	progress := startGatherProgress(r.Progress, r.spec.From)
+	progress := startFleetProgress(r.Progress, r.spec.From)
 	parts, turns := make([]transfer.Result, len(folders)), semaphore.NewWeighted(int64(cmp.Or(r.Parallel, defaultParallel)))
 	var gathering errgroup.Group
 	gathering.SetLimit(maxGathering)
@@ -59,13 +59,13 @@ func (c *Client) Gather(ctx context.Context, request Request) (Result, error) {
 		}
 		gathering.Go(func() error {
 			defer endTurn()
-			began := time.Now()
+			began, node := time.Now(), overlay.Label(r.spec.From[i].Routes[0])
 			parts[i] = r.gatherOne(ctx, i, folder, func(p transfer.Progress) {
-				if progress.note(i, p); len(p.LostSources) > 0 || !p.SourceSeen && time.Since(began) > absentAfter {
+				if progress.noteDownload(node, p); len(p.LostSources) > 0 || !p.SourceSeen && time.Since(began) > absentAfter {
 					endTurn()
 				}
 			})
-			progress.end(i, parts[i].Verdicts[0])
+			progress.end(node, parts[i].Verdicts[0].Fault)
 			return nil
 		})
 	}
@@ -98,7 +98,7 @@ func (r *call) folderNames() []string {
 // gatherOne returns a result with one verdict, which names the source.
 func (r *call) gatherOne(ctx context.Context, i int, folder string, progress func(transfer.Progress)) (result transfer.Result) {
 	one := *r
-	one.warnings, one.spec.From, one.spec.Progress = nil, r.spec.From[i:i+1], progress
+	one.warnings, one.spec.From, one.Progress, one.spec.Progress = nil, r.spec.From[i:i+1], nil, progress
 	one.Download = &Download{Path: strings.TrimSuffix(r.Download.Path, "/") + "/" + folder + "/"}
 	node := overlay.Label(one.spec.From[0].Routes[0])
 	err := ctx.Err()

@@ -7,6 +7,7 @@ import (
 
 	"github.com/treecast/treecast/internal/dataset/inventory"
 	"github.com/treecast/treecast/internal/overlay"
+	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
@@ -25,6 +26,7 @@ type inventories struct {
 type itemList struct {
 	items    []wire.Item
 	wanted   spans.Set
+	bytes    int64 // that there are to read of those
 	contents byDigest[*inventory.Contents]
 }
 
@@ -63,7 +65,7 @@ func (all *inventories) list(node *overlay.Contact, query wire.InventoryQuery) (
 	if err := wire.Write(node, &query); err != nil {
 		return nil, nil, err
 	}
-	if header, err = all.awaitDigest(node); err != nil {
+	if header, err = all.awaitDigest(node, func(int64) {}); err != nil {
 		return nil, nil, err
 	}
 	list, err := all.listings.get(node, *header.Digest, func() (*itemList, error) {
@@ -73,17 +75,21 @@ func (all *inventories) list(node *overlay.Contact, query wire.InventoryQuery) (
 		if err != nil {
 			return nil, err
 		}
-		return &itemList{items: items, wanted: all.choose(items)}, nil
+		list := &itemList{items: items, wanted: all.choose(items)}
+		for i := range list.wanted.All() {
+			list.bytes += items[i].Travels
+		}
+		return list, nil
 	})
 	return list, header, err
 }
 
 // hash takes the second half.
-func (all *inventories) hash(node *overlay.Contact, list *itemList) (*inventory.Contents, error) {
+func (all *inventories) hash(node *overlay.Contact, list *itemList, hashed func(bytes int64)) (*inventory.Contents, error) {
 	if err := wire.Write(node, &wire.InventoryOrder{Wanted: list.wanted}); err != nil {
 		return nil, err
 	}
-	header, err := all.awaitDigest(node)
+	header, err := all.awaitDigest(node, func(blocks int64) { hashed(min(list.bytes, blocks*inventory.BlockSize)) })
 	if err != nil {
 		return nil, err
 	}
@@ -106,10 +112,14 @@ func (all *inventories) hash(node *overlay.Contact, list *itemList) (*inventory.
 // ofCopies is the question for the copies of a dataset with that outline.
 func (all *inventories) ofCopies(outline func(path string) wire.Outline) question[*inventory.Contents] {
 	return question[*inventory.Contents]{wire.ForInventory, "verify", func(_ context.Context, node *overlay.Contact, answer *Answer[*inventory.Contents]) error {
+		all.r.asked.update(answer.Node, func(p *transfer.NodeProgress) { p.State = transfer.Comparing })
 		list, header, err := all.list(node, wire.InventoryQuery{Source: all.r.copySpec(answer.Path), Copy: new(outline(answer.Path))})
 		if err == nil {
+			all.r.asked.update(answer.Node, func(p *transfer.NodeProgress) { p.Size = list.bytes })
 			answer.Path = header.Path
-			answer.Value, err = all.hash(node, list)
+			answer.Value, err = all.hash(node, list, func(bytes int64) {
+				all.r.asked.update(answer.Node, func(p *transfer.NodeProgress) { p.Held = bytes })
+			})
 		}
 		return err
 	}}
@@ -119,8 +129,14 @@ func (r *call) copySpec(path string) wire.Source {
 	return wire.Source{Path: path, Exclude: r.Source.Exclude, Only: r.Source.Only}
 }
 
-func (all *inventories) awaitDigest(node *overlay.Contact) (*wire.Inventory, error) {
-	header, err := awaitWork(all.r, node, func(m *wire.Inventory) (int64, bool) { return m.Steps, m.Digest != nil || m.Fault != nil })
+func (all *inventories) awaitDigest(node *overlay.Contact, onBeat func(steps int64)) (*wire.Inventory, error) {
+	header, err := awaitWork(all.r, node, func(m *wire.Inventory) (int64, bool) {
+		over := m.Digest != nil || m.Fault != nil
+		if !over {
+			onBeat(m.Steps)
+		}
+		return m.Steps, over
+	})
 	if err == nil && header.Fault != nil {
 		return nil, header.Fault
 	}

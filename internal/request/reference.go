@@ -76,7 +76,7 @@ func (r *call) openRemoteReference(ctx context.Context, ref *reference) (hash fu
 				ref.items, ref.outline = list.items, header.Outline
 				return func() (*inventory.Contents, error) {
 					defer hangUp()
-					contents, err := all.hash(node, list)
+					contents, err := all.hash(node, list, func(int64) {})
 					if err != nil {
 						return nil, blame(err)
 					}

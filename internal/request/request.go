@@ -81,6 +81,8 @@ type call struct {
 	warnings, notes []string
 	// gathers lets a download name several nodes, each with data of its own.
 	gathers bool
+	// asked follows the nodes that askAll is asking.
+	asked *fleetProgress
 }
 
 // prepare refuses all that is wrong with the call itself, and finds the nodes.

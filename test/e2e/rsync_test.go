@@ -9,6 +9,7 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -48,8 +49,8 @@ func TestFiltersFollowRsync(t *testing.T) {
 	}
 	eachSeed(t, 4, func(c *cluster, random *rand.Rand) {
 		n := c.node("n")
-		for range *drawsFlag {
-			source, theirs, ours := filepath.Join(c.TempDir(), "src"), c.TempDir(), must(os.MkdirTemp(n.root, ""))
+		for draw := range *drawsFlag {
+			source, theirs, ours := filepath.Join(c.TempDir(), "src"), c.TempDir(), n.path(strconv.Itoa(draw))
 			drawTree(random, source)
 			var o treecast.Options
 			arguments := []string{"-a"}

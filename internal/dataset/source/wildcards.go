@@ -21,7 +21,7 @@ const maxMatches = 100_000
 // A name that exists as it is written stands only for itself.
 func Expand(ctx context.Context, dir Dir, item Item) ([]Item, error) {
 	if _, err := dir.Lstat(item.Path); !wire.HasWildcard(item.Shown) || !IsAbsent(err) {
-		return []Item{item}, nil //nolint:nilerr // reading it says what is wrong
+		return []Item{item}, nil // reading it will say if anything is wrong
 	}
 	matches := []string{"."}
 	if path.IsAbs(item.Path) {

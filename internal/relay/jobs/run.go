@@ -72,13 +72,15 @@ func (m *Manager) noteProgress(j *job, p transfer.Progress) {
 		if node.Fault != nil && len(troubles) < wire.MaxNamed {
 			troubles = append(troubles, fmt.Sprintf("%s %s: %v", node.Node, node.State, node.Fault))
 		}
-		if node.State != transfer.Failed && (moved < 0 || node.Held < moved) {
+		if node.State != transfer.Failed && node.State != transfer.Lost && (moved < 0 || node.Held < moved) {
 			moved = node.Held
 		}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	j.Job.Bytes, j.Job.Files, j.Job.Moved, j.Job.Warnings = max(p.Size, 0), p.Files, max(moved, 0), troubles
+	if j.Job.Bytes, j.Job.Files, j.Job.Warnings = max(p.Size, 0), p.Files, troubles; moved >= 0 {
+		j.Job.Moved = moved
+	}
 }
 
 func stateOf(result transfer.Result) wire.JobState {

@@ -2,13 +2,17 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/cmd/treecast/internal/display"
 	"github.com/treecast/treecast/internal/config/textfile"
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -64,7 +68,7 @@ func (o *filterOptions) addFlags(cmd *cobra.Command, options *treecast.Options) 
 }
 
 // readLists puts the rules and the listed files in the options.
-func (o *filterOptions) readLists(options *treecast.Options, sources []string) (err error) {
+func (o *filterOptions) readLists(cmd *cobra.Command, options *treecast.Options, sources []string) (err error) {
 	inputs := append([]string{o.filesFrom, options.ToFile}, sources...)
 	for _, r := range o.rules {
 		if r.isFile {
@@ -82,6 +86,9 @@ func (o *filterOptions) readLists(options *treecast.Options, sources []string) (
 			}
 		}
 		for _, pattern := range patterns {
+			if r.isFile && strings.TrimSpace(pattern) != pattern {
+				display.NewPrinter(cmd.ErrOrStderr()).Warnings([]string{fmt.Sprintf("%s: the space around %q is part of the pattern, as in rsync", safetext.Name(r.text), pattern)})
+			}
 			if r.include {
 				pattern = dataset.Including(pattern)
 			}

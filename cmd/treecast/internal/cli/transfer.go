@@ -46,7 +46,7 @@ func (o *transferOptions) newClient(cmd *cobra.Command, sources []string) (*tree
 	if cmd.Flags().Changed("wait") && o.options.Wait == 0 {
 		o.options.Wait = -1
 	}
-	if err := cmp.Or(checkHabits(cmd, sources), o.readLists(&o.options, sources)); err != nil {
+	if err := cmp.Or(checkHabits(cmd, sources), o.readLists(cmd, &o.options, sources)); err != nil {
 		return nil, err
 	}
 	return o.reachOptions.newClient()

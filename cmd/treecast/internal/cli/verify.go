@@ -56,13 +56,15 @@ func runVerify(cmd *cobra.Command, o *verifyOptions, args []string) error {
 	case slices.Contains(sources, "-"):
 		return wire.Usagef("standard input cannot be verified; name a file")
 	}
-	if err := o.readLists(&o.options, nil); err != nil {
+	if err := o.readLists(cmd, &o.options, nil); err != nil {
 		return err
 	}
 	client, err := o.newClient()
 	if err != nil {
 		return err
 	}
+	meter := display.StartMeter(cmd.ErrOrStderr())
+	o.options.Progress = meter.Update
 	var report *treecast.FleetReport[treecast.Copy]
 	switch {
 	case o.from != "":
@@ -72,6 +74,7 @@ func runVerify(cmd *cobra.Command, o *verifyOptions, args []string) error {
 	default:
 		report, err = client.Compare(cmd.Context(), copies, o.options)
 	}
+	meter.Stop()
 	text := func(copies []treecast.Copy) []treecast.Verdict {
 		return printCopies(display.NewPrinter(cmd.OutOrStdout()), copies)
 	}

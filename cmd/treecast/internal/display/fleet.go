@@ -62,10 +62,9 @@ func (p Printer) Changes(r *treecast.Report) {
 }
 
 // Names returns a line for each name that is known, of total.
-func Names(label string, names []string, total int64) []string {
-	lines := make([]string, len(names))
-	for i, name := range names {
-		lines[i] = label + safetext.Name(name)
+func Names(label string, names []string, total int64) (lines []string) {
+	for _, name := range names {
+		lines = append(lines, label+safetext.Name(name))
 	}
 	if more := total - int64(len(names)); more > 0 {
 		lines = append(lines, fmt.Sprintf("%s... and %d more", label, more))

@@ -12,17 +12,19 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
-// gatherProgress shows a gather's transfers as one, with a node for each source.
-type gatherProgress struct {
+// fleetProgress shows as one the work of nodes that each have their own.
+type fleetProgress struct {
 	stop func()
 
 	mu    sync.Mutex
 	nodes []transfer.NodeProgress
+	index map[string]int // by label
 }
 
-func startGatherProgress(show func(transfer.Progress), sources []wire.Destination) *gatherProgress {
-	g := &gatherProgress{stop: func() {}}
-	for _, from := range sources {
+func startFleetProgress(show func(transfer.Progress), sources []wire.Destination) *fleetProgress {
+	g := &fleetProgress{stop: func() {}, index: map[string]int{}}
+	for i, from := range sources {
+		g.index[overlay.Label(from.Routes[0])] = i
 		g.nodes = append(g.nodes, transfer.NodeProgress{Node: overlay.Label(from.Routes[0]), State: transfer.Waiting, Size: wire.UnknownSize})
 	}
 	if show == nil {
@@ -42,7 +44,7 @@ func startGatherProgress(show func(transfer.Progress), sources []wire.Destinatio
 	return g
 }
 
-func (g *gatherProgress) snapshot() transfer.Progress {
+func (g *fleetProgress) snapshot() transfer.Progress {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	p := transfer.Progress{Gathering: true, Nodes: slices.Clone(g.nodes)}
@@ -59,23 +61,27 @@ func (g *gatherProgress) snapshot() transfer.Progress {
 	return p
 }
 
-func (g *gatherProgress) note(source int, p transfer.Progress) {
+func (g *fleetProgress) update(label string, change func(*transfer.NodeProgress)) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	change(&g.nodes[g.index[label]])
+}
+
+// noteDownload takes the progress of the transfer from one node.
+func (g *fleetProgress) noteDownload(label string, p transfer.Progress) {
 	node := p.Nodes[0]
 	if len(p.LostSources) > 0 {
 		lost := p.LostSources[0]
 		node.State, node.Fault, node.Remaining = lost.State, lost.Fault, lost.Remaining
 	}
-	node.Node = g.nodes[source].Node
-	g.nodes[source] = node
+	node.Node = label
+	g.update(label, func(shown *transfer.NodeProgress) { *shown = node })
 }
 
-func (g *gatherProgress) end(source int, verdict wire.Verdict) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	node := &g.nodes[source]
-	if node.State, node.Fault = transfer.Done, verdict.Fault; node.Fault != nil {
-		node.State = transfer.Failed
-	}
+func (g *fleetProgress) end(label string, fault *wire.Fault) {
+	g.update(label, func(node *transfer.NodeProgress) {
+		if node.State, node.Fault, node.Held = transfer.Done, fault, max(0, node.Size); fault != nil {
+			node.State = transfer.Failed
+		}
+	})
 }
