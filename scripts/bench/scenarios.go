@@ -36,7 +36,7 @@ func (s scenario) part(side side) part {
 
 const scalingName = "scaling"
 
-var scenarios = []scenario{
+var scenarios = append([]scenario{
 	{"broadcast-8", "8 nodes, 200 Mbit/s, 128 MiB", part{13, eightNodes.treecast}, part{58, eightNodes.peers}},
 	{"broadcast-29", "29 nodes, 50 Mbit/s, 64 MiB", part{26, manyNodes.treecast}, part{105, manyNodes.peers}},
 	{"even", "8 nodes, all links 100 Mbit/s, 96 MiB", part{11, evenNetwork.treecast}, part{45, evenNetwork.peers}},
@@ -75,7 +75,7 @@ var scenarios = []scenario{
 	{"slurm", "8 nodes, 200 Mbit/s, 256 MiB, --slurm in an allocation", part{45, underSlurm}, part{105, underSlurmPeers}},
 	{"gather", "1 MiB from each of 200 nodes, to a client at 200 Mbit/s", part{30, gather}, part{}},
 	{scalingName, "1 to 29 nodes, 50 Mbit/s, 16 MiB", part{56, scaling}, part{150, scalingPeers}},
-}
+}, storageScenarios...)
 
 // choose finds the scenarios by name; no names means all.
 func choose(names []string) ([]scenario, error) {
