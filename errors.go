@@ -33,7 +33,8 @@ var (
 	// ErrDamaged means that data kept failing its checks, and was not committed.
 	ErrDamaged error = wire.Damaged
 	// ErrIncomplete means that all arrived but the files in [Report.Unsent], or
-	// what the error says that a destination could not take or delete.
+	// what the error says that a destination could not take or delete. It also
+	// covers a node's command that failed after the commit.
 	ErrIncomplete error = wire.Incomplete
 	// ErrDiffers means that a copy is not the same as the source, or as the others.
 	ErrDiffers error = wire.Differs

@@ -3,6 +3,7 @@ package config
 import (
 	"reflect"
 	"regexp"
+	"slices"
 	"testing"
 )
 
@@ -20,7 +21,7 @@ func uncommented(t *testing.T, path string) string {
 func TestExamplesShowTheDefaults(t *testing.T) {
 	for _, path := range []string{nodeExample, save(t, uncommented(t, nodeExample))} {
 		got, err := LoadNode(path)
-		got.Labels, got.Access, got.Names = map[string]string{}, nil, nil
+		got.Labels, got.Access, got.Names, got.AfterCommit = map[string]string{}, nil, nil, nil
 		if !reflect.DeepEqual(got, DefaultNode()) || err != nil {
 			t.Errorf("got  %+v, %v\nwant %+v", got, err, DefaultNode())
 		}
@@ -60,7 +61,9 @@ func TestExamplesShowEveryKey(t *testing.T) {
 		readLimits(limits)
 		readAccess(access)
 		readNames(names)
-		return append(append(access, names...), log, limits)
+		hooks := top.sections("after_commit")
+		readAfterCommit(hooks)
+		return slices.Concat(access, names, hooks, []*table{log, limits})
 	})
 	check(clientExample, func(top *table) []*table {
 		new(Client).fillFrom(top)

@@ -32,6 +32,7 @@ type Node struct {
 	Limits                     Limits
 	Access                     []Access // empty lets every client do everything
 	Names                      []place.Rule
+	AfterCommit                []AfterCommit
 }
 
 // Log says how a node logs.
@@ -93,11 +94,12 @@ func readNode(t *table) Node {
 		Forward:         t.flag("forward", true),
 		ForwardNetworks: list(t, "forward_networks", parseNetwork),
 		// The tables come last, so that they can tell a key of the top that strayed into them.
-		Labels: readLabels(t.section("labels")),
-		Log:    readLog(t.section("log")),
-		Limits: readLimits(t.section("limits")),
-		Access: readAccess(t.sections("access")),
-		Names:  readNames(t.sections("names")),
+		Labels:      readLabels(t.section("labels")),
+		Log:         readLog(t.section("log")),
+		Limits:      readLimits(t.section("limits")),
+		Access:      readAccess(t.sections("access")),
+		Names:       readNames(t.sections("names")),
+		AfterCommit: readAfterCommit(t.sections("after_commit")),
 	}
 	for _, root := range node.ReadOnlyRoots {
 		if slices.Contains(node.Roots, root) {

@@ -32,7 +32,7 @@ func (r *request) openSession(ctx context.Context, open *wire.Open) (*running, e
 	if s := r.sessions.find(open.Transfer, open.Self); s != nil && s.owner == r.conn.Peer.Holder() {
 		return s, nil
 	}
-	role, err := r.roleFor(open)
+	role, err := r.roleFor(ctx, open)
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +42,7 @@ func (r *request) openSession(ctx context.Context, open *wire.Open) (*running, e
 var errMustEncrypt = wire.Faultf(wire.Denied, "the node does not allow --no-encrypt; set allow_no_encrypt in its configuration")
 
 // roleFor decides what the session may do.
-func (r *request) roleFor(open *wire.Open) (session.Role, error) {
+func (r *request) roleFor(ctx context.Context, open *wire.Open) (session.Role, error) {
 	p := r.policy
 	role := session.Role{Host: &r.host, MayServe: p.mayReach, MaxManifest: r.config.Limits.ManifestSize}
 	if err := r.withinGrant(open); err != nil {
@@ -61,7 +61,7 @@ func (r *request) roleFor(open *wire.Open) (session.Role, error) {
 		role.Source = func(ctx context.Context) (source.Source, error) { return p.openSource(ctx, r.client, *spec) }
 	case open.Target != nil:
 		// Passing on what it stores is part of storing; anything else is a hop's work.
-		role.Target, role.Refusal = r.openTarget(open)
+		role.Target, role.Refusal = r.openTarget(ctx, open)
 		_, unreadable := p.locate(r.client, open.Target.Path, false)
 		role.Private = unreadable != nil || r.grant != nil
 		if err := r.mayHop(); err != nil && (role.Refusal != nil || open.Target.Discard) {
@@ -73,7 +73,7 @@ func (r *request) roleFor(open *wire.Open) (session.Role, error) {
 	return role, nil
 }
 
-func (r *request) openTarget(open *wire.Open) (store.Target, error) {
+func (r *request) openTarget(ctx context.Context, open *wire.Open) (store.Target, error) {
 	if open.Target.Discard {
 		return store.Discard{}, nil
 	}
@@ -83,9 +83,12 @@ func (r *request) openTarget(open *wire.Open) (store.Target, error) {
 		return nil, err
 	}
 	disk := &store.Disk{Place: at, Spec: *open.Target, Transfer: open.Transfer, Self: open.Self, Policy: store.Policy{
-		Node: r.host.Name, KeepSetuid: p.KeepSetuid, KeepOwners: p.KeepOwners, SkipReadBack: !p.ReadBack,
+		Node: r.host.Name, KeepSetuid: p.KeepSetuid, KeepOwners: p.KeepOwners, SkipReadBack: !p.ReadBack, NoResume: r.noResume,
 		Expiry: r.expiry, Protected: p.protected, Reclaim: r.sessions.reclaim,
 	}}
+	if len(p.AfterCommit) > 0 {
+		disk.Policy.AfterCommit = func(arrival store.Arrival) error { return r.afterCommit(ctx, open.Transfer, arrival) }
+	}
 	if r.grant != nil {
 		disk.Expected = &store.Expected{Name: r.grant.Name}
 	}

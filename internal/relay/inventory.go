@@ -8,6 +8,7 @@ import (
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/inventory"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -21,7 +22,7 @@ func (r *request) serveInventory(ctx context.Context) error {
 	if limit := r.config.Limits.Transfers; r.inventories.Add(1) > int64(limit) {
 		err = wire.Faultf(wire.Limit, "the node is checking its limit of %d copies; try later, or raise limits.transfers", limit)
 	} else {
-		err = r.exchangeInventory(ctx, query)
+		err = r.exchangeInventory(iodepth.WithLimit(ctx, r.host.Storage), query)
 	}
 	if err != nil {
 		return answer(r, &wire.Inventory{Fault: wire.FaultOf(err, wire.Disk)})

@@ -72,6 +72,7 @@ type Node struct {
 	connections atomic.Int64
 	inventories atomic.Int64
 	sessions    sessions
+	hooks       hooks
 }
 
 // New checks the configuration and binds the ports. The caller must Serve the node.

@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/treecast/treecast/internal/dataset/erase"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/text/ospath"
@@ -25,7 +26,7 @@ func (r *request) serveRemove(ctx context.Context) error {
 		return err
 	}
 	eraser, began := &erase.Eraser{Query: *query}, time.Now()
-	ctx, stop := working(ctx, r, func() *wire.Removal { return &wire.Removal{Steps: eraser.Steps.Load()} })
+	ctx, stop := working(iodepth.WithLimit(ctx, r.host.Storage), r, func() *wire.Removal { return &wire.Removal{Steps: eraser.Steps.Load()} })
 	matches, err := r.expandForRemoval(ctx, query.Path)
 	for _, match := range matches {
 		if base, name, err := r.policy.openForRemoval(r.client, match.Shown); err != nil {

@@ -44,7 +44,7 @@ func (r *call) openDownload() error {
 	r.spec.Target.Path = local
 	disk := &store.Disk{Place: at, Spec: r.spec.Target, Policy: store.Policy{Node: r.host.Name},
 		// The node must not bring names that were not asked for.
-		Expected: &store.Expected{Name: place.ArrivalName(r.spec.From[0].Path)}}
+		Expected: &store.Expected{Name: place.ArrivalName(r.spec.From[0].Path), Wildcards: r.spec.Source.Wildcards}}
 	if r.stateDir != "" && !r.Target.DryRun {
 		// Apart from the notes of a node with the same state folder, which has its own expiry.
 		disk.Policy.Expiry = &store.Expiry{Notes: filepath.Join(r.stateDir, "downloads"), After: config.DefaultNode().StagingExpiry}

@@ -37,6 +37,7 @@ func (c *Client) newSpec(o Request) (transfer.Spec, error) {
 		clash{o.AutoRoute && o.launches(), "--route auto needs a cluster of running nodes, which --ssh does without, as does --slurm"},
 		clash{o.SSH != nil && o.Slurm != nil, "--ssh and --slurm both start relays; choose one"},
 		clash{o.Source.Only.Paths != nil && len(o.Source.Only.Paths) == 0, "the list of files names nothing"},
+		clash{o.Target.Atomic && o.Target.Striped, "--atomic cannot go with --striped, whose writers share one staging"},
 		clash{o.Parallel < 0 || o.Parallel > maxGathering, fmt.Sprintf("--parallel is outside 1 to %d", maxGathering)},
 		clash{o.Path != "" && o.ToFile == "", "--path is for the bare hosts of --to-file; write other destinations as HOST:PATH"},
 	))

@@ -8,12 +8,15 @@ import (
 	"errors"
 	"os"
 	"path"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -26,6 +29,9 @@ type Eraser struct {
 	Query wire.RemoveQuery
 	Steps atomic.Int64
 
+	depth *iodepth.Depth
+
+	mu       sync.Mutex
 	removed  wire.Removal
 	failures []*wire.Fault
 	failed   int
@@ -51,6 +57,7 @@ func (e *Eraser) Erase(ctx context.Context, base *os.File, name, shown string) {
 	case is(&stat, unix.S_IFDIR) && !e.Query.Recursive:
 		err = wire.Faultf(wire.Conflict, "cannot remove %s: it is a folder; add -r to remove it with all that it holds", safetext.Name(shown))
 	default:
+		e.depth = iodepth.New(ctx)
 		e.remove(ctx, parent, name, path.Clean(shown), 0)
 		if !e.Query.DryRun {
 			_ = parent.Sync() // not every file system can sync a folder
@@ -86,6 +93,8 @@ func (e *Eraser) Refuse(shown string, err error) {
 	if e.Query.MayBeAbsent && errors.Is(err, os.ErrNotExist) {
 		return
 	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
 	if e.failed++; e.failed <= maxFailures {
 		e.failures = append(e.failures, dataset.PathFault("remove", shown, err))
 	}
@@ -94,6 +103,8 @@ func (e *Eraser) Refuse(shown string, err error) {
 // Result says what went, and what did not.
 func (e *Eraser) Result() wire.Removal {
 	result := e.removed
+	slices.SortFunc(result.Names, dataset.CompareRemoved)
+	slices.SortFunc(e.failures, func(a, b *wire.Fault) int { return strings.Compare(a.Message, b.Message) })
 	if result.Done = true; e.failed == 0 {
 		return result
 	}

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path"
 	"slices"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -30,7 +31,7 @@ func openFolder(in *os.File, name string) (*os.File, error) {
 }
 
 // remove reports whether the name is gone, with all beneath it.
-func (e *Eraser) remove(ctx context.Context, in *os.File, name, shown string, depth int) bool {
+func (e *Eraser) remove(ctx context.Context, in *os.File, name, shown string, level int) bool {
 	if ctx.Err() != nil {
 		return false
 	}
@@ -43,10 +44,10 @@ func (e *Eraser) remove(ctx context.Context, in *os.File, name, shown string, de
 	// On overlayfs, files show the devices of the layers.
 	case volume.MountID(in, name) != volume.MountID(in, ".") || isFolder && stat.Dev != above.Dev:
 		err = wire.Faultf(wire.Denied, "cannot remove %s: another file system is mounted there", safetext.Name(shown))
-	case depth > dataset.MaxDepth:
+	case level > dataset.MaxDepth:
 		err = errTooDeep
 	case isFolder:
-		if flags = unix.AT_REMOVEDIR; !e.empty(ctx, in, name, shown, depth) {
+		if flags = unix.AT_REMOVEDIR; !e.empty(ctx, in, name, shown, level) {
 			return false
 		}
 	}
@@ -59,6 +60,8 @@ func (e *Eraser) remove(ctx context.Context, in *os.File, name, shown string, de
 		e.Refuse(shown, err)
 		return false
 	default:
+		e.mu.Lock()
+		defer e.mu.Unlock()
 		if is(&stat, unix.S_IFREG) {
 			e.removed.Bytes += stat.Size
 		}
@@ -69,7 +72,7 @@ func (e *Eraser) remove(ctx context.Context, in *os.File, name, shown string, de
 }
 
 // empty reports whether all in the folder is gone.
-func (e *Eraser) empty(ctx context.Context, parent *os.File, name, shown string, depth int) (emptied bool) {
+func (e *Eraser) empty(ctx context.Context, parent *os.File, name, shown string, level int) (emptied bool) {
 	dir, err := openFolder(parent, name)
 	var names []string
 	if err == nil {
@@ -87,9 +90,12 @@ func (e *Eraser) empty(ctx context.Context, parent *os.File, name, shown string,
 		defer dir.Chmod(info.Mode()) //nolint:errcheck // it matters only if the folder stays
 	}
 	slices.Sort(names)
-	emptied = true
-	for _, child := range names {
-		emptied = e.remove(ctx, dir, child, path.Join(shown, child), depth+1) && emptied
-	}
-	return emptied
+	var left atomic.Bool
+	err = e.depth.Each(len(names), func(i int) error {
+		if !e.remove(ctx, dir, names[i], path.Join(shown, names[i]), level+1) {
+			left.Store(true)
+		}
+		return ctx.Err()
+	})
+	return err == nil && !left.Load()
 }

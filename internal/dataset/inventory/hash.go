@@ -2,16 +2,18 @@ package inventory
 
 import (
 	"context"
-	"sync"
+	"errors"
+	"slices"
 	"sync/atomic"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-// readAhead blocks are read at once, for storage that takes its time.
+// readAhead blocks may be read at once, for storage that takes its time.
 const readAhead = 8
 
 // Hash returns the hashes of the wanted items, in order. That of an item which is
@@ -80,47 +82,21 @@ func (v *Inventory) hashData(ctx context.Context, sums map[int32]wire.Hash, hash
 }
 
 func (v *Inventory) readInOrder(ctx context.Context, blocks spans.Set, use func(block int64, data []byte)) error {
-	type read struct {
-		sync.WaitGroup
-		block int64
-		data  []byte
-		err   error
-	}
-	var queue []*read
-	var failure error
-	// finish uses the oldest read, and returns its buffer.
-	finish := func() []byte {
-		r := queue[0]
-		queue = queue[1:]
-		if r.Wait(); r.err != nil {
-			failure = r.err
-		} else if failure == nil {
-			use(r.block, r.data)
-		}
-		return r.data[:v.layout.BlockSize]
-	}
-	for block := range blocks.All() {
-		r := &read{block: block}
-		if len(queue) == readAhead {
-			r.data = finish()
-		} else {
-			r.data = make([]byte, v.layout.BlockSize)
-		}
-		if failure != nil || ctx.Err() != nil {
-			break
-		}
-		queue = append(queue, r)
-		r.Go(func() {
-			var length int
-			length, r.err = v.source.ReadBlock(block, r.data)
-			r.data = r.data[:length]
+	depth, bufs := iodepth.New(ctx), make([][]byte, readAhead)
+	for len(blocks) > 0 {
+		next := blocks.Lowest(readAhead)
+		blocks = blocks.Minus(next)
+		numbers := slices.Collect(next.All())
+		err := depth.Each(len(numbers), func(i int) error {
+			bufs[i] = slices.Grow(bufs[i][:0], v.layout.BlockSize)[:v.layout.BlockSize]
+			return errors.Join(v.source.ReadBlocks(numbers[i], bufs[i:i+1], depth), ctx.Err())
 		})
+		if err != nil {
+			return err
+		}
+		for i, block := range numbers {
+			use(block, bufs[i])
+		}
 	}
-	for len(queue) > 0 {
-		finish()
-	}
-	if failure != nil {
-		return failure
-	}
-	return ctx.Err()
+	return nil
 }

@@ -64,8 +64,8 @@ func (s *scanner) leadsOut(parent int32, target string) bool {
 
 // wantsFollowing decides on a link, and counts one that will dangle.
 func (s *scanner) wantsFollowing(parent int32, name, target string) bool {
-	if s.links.all || !s.leadsOut(parent, target) {
-		return s.links.all
+	if asked := s.links.all || s.listLeadsThrough(parent, name); asked || !s.leadsOut(parent, target) {
+		return asked
 	}
 	if !s.links.unsafe {
 		if s.links.leaving++; s.links.leaving == 1 {

@@ -53,7 +53,7 @@ func (s *scanner) lookAt(ctx context.Context, count int, name func(int) (origin,
 			return nil //nolint:nilerr // the finding holds it
 		}
 		if *found = s.examine(at, found.info); found.info.IsDir() && levels > 0 && room.Load() > 0 &&
-			!dataset.IsStaging(path.Base(where)) && !s.excludes.Match(path.Clean(where), true) {
+			!dataset.IsStaging(path.Base(where)) && !s.filter.Match(path.Clean(where), true) {
 			found.listing = s.lookInto(ctx, at, where, room, levels-1)
 		}
 		return nil
@@ -68,7 +68,7 @@ func (s *scanner) lookInto(ctx context.Context, at origin, where string, room *a
 		return nil
 	}
 	defer dir.Close()
-	if room.Add(-int64(len(names))) < -namesBelow {
+	if names = s.onlyListed(where, names); room.Add(-int64(len(names))) < -namesBelow {
 		return nil
 	}
 	name := func(i int) (origin, string) { return origin{dir, names[i]}, where + "/" + names[i] }

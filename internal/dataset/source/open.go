@@ -79,7 +79,7 @@ func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire
 }
 
 func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source, depth *iodepth.Depth) error {
-	excludes, err := dataset.ParseExcludes(spec.Exclude)
+	filter, err := dataset.NewFilter(spec.Exclude, spec.Only)
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source, depth 
 		return err
 	}
 	partial := spec.Offset > 0 || spec.Length > 0
-	s := scanner{Files: f, depth: depth, excludes: excludes, uid: os.Geteuid(), linked: map[inode]int32{}, volumes: map[uint64]volume.Traits{},
+	s := scanner{Files: f, depth: depth, filter: filter, uid: os.Geteuid(), linked: map[inode]int32{}, volumes: map[uint64]volume.Traits{},
 		several: len(items) > 1, ranged: partial, wholeFolder: slices.ContainsFunc(items, Item.contents), topNames: map[string]bool{},
 		links: links{all: spec.CopyLinks, unsafe: spec.CopyUnsafeLinks, paths: map[int32]string{}, copies: map[dataset.Stamp]int{}}}
 	oneFile := spec.OneFile || partial
@@ -117,7 +117,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source, depth 
 		}
 		f.owned = append(f.owned, dir)
 		s.noteOrigin(0, at, info)
-		for _, name := range names {
+		for _, name := range s.onlyListed(".", names) {
 			tops = append(tops, top{name: name, item: item, dir: dir, inFirst: len(f.owned) == 2})
 		}
 		if whole == nil {
@@ -128,6 +128,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source, depth 
 	if err := s.visitTops(ctx, tops); err != nil {
 		return err
 	}
+	s.reportMissing(items)
 	s.warnOfLinks()
 	adjustModes(f.list, chmod, spec.NoPerms)
 	f.list.Single = len(items) == 1 && whole == nil && len(f.list.Entries) == 2 &&

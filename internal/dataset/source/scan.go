@@ -18,7 +18,7 @@ import (
 type scanner struct {
 	*Files
 	depth     *iodepth.Depth
-	excludes  dataset.Excludes
+	filter    dataset.Filter
 	uid       int
 	linked    map[inode]int32          // files with more than one name
 	volumes   map[uint64]volume.Traits // by device
@@ -34,10 +34,6 @@ type scanner struct {
 type origin struct {
 	dir  Dir
 	name string
-}
-
-func (s *scanner) excluded(parent int32, name string, info fs.FileInfo) bool {
-	return len(s.excludes) > 0 && s.excludes.Match(path.Join(s.list.Path(parent), name), info.IsDir())
 }
 
 // visit adds one name, and all beneath it. Only a canceled ctx stops it.
@@ -107,7 +103,7 @@ func (s *scanner) visitFolder(ctx context.Context, number int32, at origin, list
 			return err
 		}
 		defer dir.Close()
-		prefix = ""
+		prefix, listed.names = "", s.onlyListed(s.list.Path(number), listed.names)
 	}
 	names, ahead := listed.names, listed.found
 	for i, name := range names {

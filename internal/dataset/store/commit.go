@@ -22,7 +22,10 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 	if outcome.IsSource || s.handsOff {
 		return outcome, nil
 	}
-	defer func() { s.shortfall.report(&outcome) }()
+	defer func() {
+		s.shortfall.report(&outcome)
+		s.nameChanges(&outcome, func(i int32) bool { return s.is(i, moved) })
+	}()
 	if s.staging != nil {
 		if err := cmp.Or(s.finishStaging(seal), s.checkMounts()); err != nil {
 			return outcome, err
@@ -30,7 +33,7 @@ func (s *diskStage) Commit(seal *wire.Seal) (outcome wire.Outcome, err error) {
 	}
 	s.moving.Lock()
 	defer s.moving.Unlock()
-	defer s.takeTurn()()
+	defer s.takeTurn(s.final.top)()
 	if err := s.recheck(seal); err != nil {
 		return outcome, err
 	}
@@ -69,15 +72,15 @@ const longestTurn = time.Minute
 
 // takeTurn keeps nodes that share a file system from committing at once, where
 // that can be arranged. Each rename is safe without it.
-func (s *diskStage) takeTurn() (done func()) {
-	top, err := s.final.top.descriptor()
+func (d *Disk) takeTurn(in *folder) (done func()) {
+	top, err := in.descriptor()
 	if err != nil {
 		return func() {}
 	}
 	flock := func(how int) error { return syscall.Flock(int(top.Fd()), how) }
 	deadline := time.Now().Add(longestTurn)
 	for pause := time.Millisecond; time.Now().Before(deadline) && errors.Is(flock(syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK); pause = min(pause+pause/4, time.Second/4) {
-		s.steps.Add(1) // waiting is not a hung disk
+		d.steps.Add(1) // waiting is not a hung disk
 		time.Sleep(pause)
 	}
 	return func() { _ = flock(syscall.LOCK_UN) }
@@ -146,6 +149,7 @@ func (s *diskStage) moveAll(seal *wire.Seal, outcome *wire.Outcome) error {
 		defer counting.Unlock()
 		for j, end := i, s.list.End(i); j < end; j++ {
 			if s.list.Entries[j].Kind != dataset.Folder && moves(j) {
+				s.mark(j, moved)
 				outcome.Written++
 				if s.is(j, unsure) {
 					outcome.Needed += s.list.Entries[j].Data().Count()

@@ -139,7 +139,11 @@ func (v *surveyor) compareFile(i int32, info fs.FileInfo) {
 // cannot if its attributes must change and are not ours to change, or other
 // names share them; nor can it stand for two separate files.
 func (v *surveyor) mayStay(i int32, info fs.FileInfo) bool {
-	stat, shared := info.Sys().(*syscall.Stat_t), links(info) > 1
+	stat, shared, differ := info.Sys().(*syscall.Stat_t), links(info) > 1, v.differences(i, info)
+	// One name is in the folder that is being served, where a new time does no harm.
+	if v.inTwin && differ&^dataset.NoTime == 0 {
+		shared = links(info) > 2
+	}
 	if shared {
 		stamp := dataset.StampOf(info)
 		if v.claimed[stamp] {
@@ -147,7 +151,7 @@ func (v *surveyor) mayStay(i int32, info fs.FileInfo) bool {
 		}
 		v.claimed[stamp] = true
 	}
-	return v.differences(i, info) == 0 || !shared && (v.uid == 0 || v.uid == int(stat.Uid))
+	return differ == 0 || !shared && (v.uid == 0 || v.uid == int(stat.Uid))
 }
 
 func (v *surveyor) keep(i int32, info fs.FileInfo) {

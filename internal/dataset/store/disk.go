@@ -19,11 +19,15 @@ type Policy struct {
 	KeepOwners bool
 	// SkipReadBack commits without reading staged data once more.
 	SkipReadBack bool
-	Expiry       *Expiry
-	Protected    Protected
+	// NoResume leaves nothing behind of a transfer that does not finish.
+	NoResume  bool
+	Expiry    *Expiry
+	Protected Protected
 	// Reclaim, if set, ends transfers to a real path that have lost their
 	// client, so that their staging can be resumed.
 	Reclaim func(realPath string)
+	// AfterCommit, if set, follows each commit. Its error is the outcome's shortfall.
+	AfterCommit func(Arrival) error
 }
 
 // Disk is a Target in a file system.
@@ -39,15 +43,25 @@ type Disk struct {
 	Sources  Sources
 
 	steps atomic.Int64
+	// With Spec.Atomic, a deputy does the work, in a twin of the folder.
+	deputy atomic.Pointer[Disk]
+	inTwin bool
 }
 
 // Steps implements Target.
-func (d *Disk) Steps() int64 { return d.steps.Load() }
+func (d *Disk) Steps() int64 {
+	if deputy := d.deputy.Load(); deputy != nil {
+		return d.steps.Load() + deputy.Steps()
+	}
+	return d.steps.Load()
+}
 
 // Expected is what the user asked a node for.
 type Expected struct {
 	// Name is the one name that may arrive; with none, a folder's contents do.
 	Name string
+	// Wildcards lets in whatever Name matches, too.
+	Wildcards bool
 }
 
 // RealPath implements Target.

@@ -106,9 +106,9 @@ func (v *surveyor) look(entry int32) (found finding, err error) {
 	return found, err
 }
 
-func (v *surveyor) anyChange() bool {
-	for i := range int32(len(v.list.Entries)) {
-		if v.list.Entries[i].Kind != dataset.Omitted && !v.is(i, same) || v.is(i, retouch) {
+func (s *diskStage) anyChange() bool {
+	for i := range int32(len(s.list.Entries)) {
+		if s.list.Entries[i].Kind != dataset.Omitted && !s.is(i, same) || s.is(i, retouch) {
 			return true
 		}
 	}

@@ -18,6 +18,8 @@ type Place struct {
 	Root, Within, Path string
 	// Shown is the path as the user wrote it.
 	Shown string
+	// unconfined says that Root is merely the nearest folder, and no boundary.
+	unconfined bool
 }
 
 // Unconfined returns the place for a path that its user may use as any other
@@ -31,7 +33,7 @@ func Unconfined(path string) (Place, error) {
 	for {
 		info, err := os.Stat(root)
 		if err == nil && info.IsDir() || root == "/" {
-			return Place{Root: root, Within: ".", Path: rest, Shown: path}, nil
+			return Place{Root: root, Within: ".", Path: rest, Shown: path, unconfined: true}, nil
 		}
 		if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
 			return Place{}, err
@@ -55,6 +57,21 @@ func (p Place) open(create bool) (*os.Root, error) {
 		}
 	}
 	return root.OpenRoot(dataset.AsFolder(p.Within))
+}
+
+// openPath opens the folder that the place is.
+func (p Place) openPath(create bool) (*os.Root, error) {
+	scope, err := p.open(create)
+	if err != nil {
+		return nil, err
+	}
+	defer scope.Close()
+	if create {
+		if err := scope.MkdirAll(p.Path, 0o777); err != nil {
+			return nil, err
+		}
+	}
+	return scope.OpenRoot(dataset.AsFolder(p.Path))
 }
 
 // RealPath returns the absolute path, with the links resolved in as much of it

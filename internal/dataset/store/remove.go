@@ -6,7 +6,7 @@ import (
 	"path"
 	"regexp"
 	"slices"
-	"strings"
+
 	"sync/atomic"
 	"syscall"
 
@@ -27,7 +27,7 @@ func (r remover) remove(in *folder, name, where string) error {
 		return nil
 	case err != nil:
 		return r.fail("delete", where, err)
-	case dataset.IsStaging(name) || r.excludes.Match(where, info.IsDir()):
+	case dataset.IsStaging(name) || r.filter.Match(where, info.IsDir()):
 		return errSpared
 	case r.roots[where]:
 		return r.spare("a root of the node", where)
@@ -67,10 +67,9 @@ func (r remover) count(deleted string) {
 	defer r.mu.Unlock()
 	o := r.outcome
 	o.Deleted++
-	// What is in a folder comes before the folder.
-	at, _ := slices.BinarySearchFunc(o.DeletedNames, deleted, func(a, b string) int { return strings.Compare(a+"/\xff", b+"/\xff") })
+	at, _ := slices.BinarySearchFunc(o.DeletedNames, deleted, dataset.CompareRemoved)
 	o.DeletedNames = slices.Insert(o.DeletedNames, at, deleted)
-	o.DeletedNames = o.DeletedNames[:min(len(o.DeletedNames), wire.MaxNamed)]
+	o.DeletedNames = o.DeletedNames[:min(len(o.DeletedNames), max(wire.MaxNamed, r.Spec.NameRoom.MostNames()))]
 }
 
 // removeEach goes on after a name that is spared. where is the folder's path.

@@ -52,6 +52,7 @@ func (v *surveyor) prepareStaging(ctx context.Context, work bool) (err error) {
 	if v.staging, err = claimStaging(ctx, top.Root, name, v.Spec.Striped); err != nil {
 		return v.fault("write to", v.anchor, err)
 	}
+	v.staging.private = v.staging.private || v.Policy.NoResume && !v.Spec.Striped
 	v.staging.forget = v.Policy.Expiry.note(v.Place, path.Join(v.folder, v.staging.path))
 
 	data := path.Join(v.staging.path, dataName)

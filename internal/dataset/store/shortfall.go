@@ -71,6 +71,13 @@ func (f *shortfall) report(outcome *wire.Outcome) {
 	for _, words := range slices.Sorted(maps.Keys(f.lacks)) {
 		outcome.Warnings = append(outcome.Warnings, words+": "+f.lacks[words].join(", "))
 	}
+	if lacking := f.describe(); lacking != "" {
+		outcome.Shortfall = wire.Faultf(wire.Incomplete, "it has everything else, but %s", lacking)
+	}
+}
+
+// describe needs the lock. It says nothing if nothing has failed.
+func (f *shortfall) describe() string {
 	var parts []string
 	if f.failures.count > 0 {
 		parts = append(parts, f.failures.join("; "))
@@ -78,9 +85,7 @@ func (f *shortfall) report(outcome *wire.Outcome) {
 	if f.modes.count > 0 {
 		parts = append(parts, "cannot set the mode of "+f.modes.join(", ")+"; --no-perms does without modes")
 	}
-	if len(parts) > 0 {
-		outcome.Shortfall = wire.Faultf(wire.Incomplete, "it has everything else, but %s", strings.Join(parts, "; "))
-	}
+	return strings.Join(parts, "; ")
 }
 
 // isAboutOneEntry tells a name, size or kind that the file system will not take

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"path"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -35,6 +36,7 @@ const (
 	stamped                     // its staged version is noted
 	doubted                     // it must be read back
 	touched                     // a folder whose names have changed
+	moved                       // it has taken its final name
 	mountKnown
 	onOtherMount
 )
@@ -42,12 +44,12 @@ const (
 // diskStage is the Stage of a Disk.
 type diskStage struct {
 	*Disk
-	list     *dataset.Manifest
-	layout   *dataset.Layout
-	excludes dataset.Excludes
-	states   []atomic.Uint32
-	stamps   map[int32]dataset.Stamp // of old files that may stay in place
-	endless  bool
+	list    *dataset.Manifest
+	layout  *dataset.Layout
+	filter  dataset.Filter
+	states  []atomic.Uint32
+	stamps  map[int32]dataset.Stamp // of old files that may stay in place
+	endless bool
 	// depth is for all but the blocks, from the survey to the commit.
 	depth *iodepth.Depth
 	// unlocked holds the modes of the folders that have been made writable.
@@ -113,6 +115,18 @@ func (s *diskStage) shownPath(entry int32) string {
 
 // Survey implements Target.
 func (d *Disk) Survey(ctx context.Context, m *dataset.Manifest, header wire.Header) (Stage, Needs, error) {
+	// One file takes its name in one step anyway.
+	if d.Spec.Atomic && !m.Single {
+		return d.surveyAtomic(ctx, m, header)
+	}
+	s, needs, err := d.newStage(ctx, m, header)
+	if err != nil {
+		return nil, needs, err
+	}
+	return d.announcing(s, s), needs, nil
+}
+
+func (d *Disk) newStage(ctx context.Context, m *dataset.Manifest, header wire.Header) (*diskStage, Needs, error) {
 	s := &diskStage{Disk: d, list: m, states: make([]atomic.Uint32, len(m.Entries)),
 		stamps: map[int32]dataset.Stamp{}, unlocked: map[int32]fs.FileMode{}, checks: ledger.New(4), endless: header.Stream,
 		versions: make([]atomic.Uint32, len(m.Entries)), depth: iodepth.New(ctx), stopSyncing: func() {}, stopCreating: func() {},
@@ -129,7 +143,7 @@ func (s *diskStage) begin(ctx context.Context, header wire.Header) (needs Needs,
 	if s.layout, err = layoutOf(s.list, header); err != nil {
 		return needs, err
 	}
-	if s.excludes, err = dataset.ParseExcludes(s.Spec.Exclude); err != nil {
+	if s.filter, err = dataset.NewFilter(s.Spec.Exclude, s.Spec.Only); err != nil {
 		return needs, err
 	}
 	if err := s.checkExpected(); err != nil {
@@ -149,7 +163,11 @@ func (s *diskStage) checkExpected() error {
 	if name == "" && !s.ownsTop() {
 		return wire.Faultf(wire.Denied, "refused the dataset: it is not a folder's contents")
 	}
-	if name != "" && (s.ownsTop() || len(tops) > 1 || len(tops) == 1 && s.list.Entries[1].Name != name) {
+	asked := func(top string) bool { return top == name }
+	if s.Expected.Wildcards {
+		asked = dataset.NameMatcher(name)
+	}
+	if name != "" && (s.ownsTop() || slices.ContainsFunc(tops, func(top int32) bool { return !asked(s.list.Entries[top].Name) })) {
 		return wire.Faultf(wire.Denied, "refused the dataset: it brings other names than %s", safetext.Name(name))
 	}
 	return nil

@@ -9,10 +9,10 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
-	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -40,7 +40,7 @@ type staging struct {
 	in   *os.Root // not owned
 	path string
 	lock *os.File
-	// private staging has a random name, so nothing will ever resume it.
+	// private staging is never resumed: it has a random name, or the policy says so.
 	private bool
 	owner   string // the file that stands in for flock
 	forget  func() // takes it off the list of what may expire
@@ -137,9 +137,9 @@ func (s *staging) close(remove bool, depth *iodepth.Depth) {
 		return
 	}
 	// The lock goes last: until then nobody else may start using the folder.
-	if inside, err := s.in.OpenRoot(s.path); err == nil {
-		names, _ := (&folder{Root: inside}).names()
-		removeAll(inside, slices.DeleteFunc(names, func(name string) bool { return name == lockName || name == s.owner }), depth)
+	if inside, err := openBelow(s.in, s.path); err == nil {
+		names, _ := inside.names()
+		removeAll(inside, slices.DeleteFunc(names, func(name string) bool { return name == lockName || name == s.owner }), depth, new(atomic.Int64))
 		_ = inside.Remove(lockName)
 		_ = inside.Close()
 	}
@@ -149,15 +149,16 @@ func (s *staging) close(remove bool, depth *iodepth.Depth) {
 }
 
 // removeAll is os.Root's RemoveAll for several names, side by side.
-func removeAll(in *os.Root, names []string, depth *iodepth.Depth) {
+func removeAll(in *folder, names []string, depth *iodepth.Depth, steps *atomic.Int64) {
 	_ = depth.Each(len(names), func(i int) error {
-		if in.Remove(names[i]) == nil {
+		if steps.Add(1); in.Remove(names[i]) == nil {
 			return nil
 		}
-		if below, err := in.OpenRoot(dataset.AsFolder(names[i])); err == nil {
-			inside, _ := (&folder{Root: below}).names()
+		makeWritable(in, names[i])
+		if below, err := openBelow(in.Root, names[i]); err == nil {
+			inside, _ := below.names()
 			if info, err := in.Lstat(names[i]); err == nil && info.IsDir() { // and not a link to one
-				removeAll(below, inside, depth)
+				removeAll(below, inside, depth, steps)
 			}
 			_ = below.Close()
 		}

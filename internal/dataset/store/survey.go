@@ -51,6 +51,8 @@ func (s *diskStage) survey(ctx context.Context) (needs Needs, err error) {
 	needs.Forecast.Path, needs.Forecast.IsSource = s.arrival(), s.whollySource()
 	if s.Spec.DryRun {
 		s.shortfall.report(&needs.Forecast)
+		s.nameChanges(&needs.Forecast, func(i int32) bool { return !s.is(i, same|refused|unsure) })
+		needs.Forecast.Room = s.room()
 		return needs, nil
 	}
 	if s.whollySource() || s.handsOff {

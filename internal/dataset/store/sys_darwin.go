@@ -25,3 +25,7 @@ func syncVolume(file *os.File) error {
 }
 
 func chmodUnreadable(*os.File, string, fs.FileMode) error { return errors.ErrUnsupported }
+
+func exchangeNames(dir *os.File, name string, otherDir *os.File, other string) error {
+	return unix.RenameatxNp(int(dir.Fd()), name, int(otherDir.Fd()), other, unix.RENAME_SWAP)
+}

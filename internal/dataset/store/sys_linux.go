@@ -32,3 +32,7 @@ func chmodUnreadable(dir *os.File, name string, mode fs.FileMode) error {
 	}
 	return os.Chmod("/proc/self/fd/"+strconv.Itoa(fd), mode)
 }
+
+func exchangeNames(dir *os.File, name string, otherDir *os.File, other string) error {
+	return unix.Renameat2(int(dir.Fd()), name, int(otherDir.Fd()), other, unix.RENAME_EXCHANGE)
+}

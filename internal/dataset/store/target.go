@@ -46,15 +46,7 @@ func (s *diskStage) openFinal() error {
 }
 
 func (s *diskStage) openTop(create bool) (*os.Root, error) {
-	scope, err := s.Place.open(create)
-	if err != nil {
-		return nil, err
-	}
-	defer scope.Close()
-	if create {
-		if err := scope.MkdirAll(s.folder, 0o777); err != nil {
-			return nil, err
-		}
-	}
-	return scope.OpenRoot(dataset.AsFolder(s.folder))
+	at := s.Place
+	at.Path = s.folder
+	return at.openPath(create)
 }

@@ -25,6 +25,11 @@ type folder struct {
 	err  error
 }
 
+func openBelow(in *os.Root, name string) (*folder, error) {
+	root, err := in.OpenRoot(dataset.AsFolder(name))
+	return &folder{Root: root}, err
+}
+
 func (f *folder) descriptor() (*os.File, error) {
 	f.once.Do(func() { f.file, f.err = f.Open(".") })
 	return f.file, f.err

@@ -6,11 +6,11 @@ import (
 	"errors"
 	"os"
 	"os/exec"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
 
+	"github.com/treecast/treecast/internal/text/tail"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -30,7 +30,7 @@ type login struct {
 	reader        *bufio.Reader // of stdout
 	noise         string        // the last line there that was not the script's
 	exited        chan struct{}
-	stderr        tail // to be read once exited
+	stderr        tail.Buffer // to be read once exited
 }
 
 // startLogin takes over the stand-in.
@@ -116,24 +116,14 @@ func (l *login) explain(err error) *wire.Fault {
 
 // lastWords is for an ssh that has exited.
 func (l *login) lastWords() string {
-	return cmp.Or(l.stderr.lastLines(), l.noise, l.cmd.ProcessState.String())
-}
-
-// tail keeps the end of what is written to it.
-type tail []byte
-
-func (t *tail) Write(p []byte) (int, error) {
-	const size = 4 << 10
-	*t = append(*t, p...)
-	*t = slices.Delete(*t, 0, max(0, len(*t)-size))
-	return len(p), nil
+	return cmp.Or(lastLines(l.stderr), l.noise, l.cmd.ProcessState.String())
 }
 
 // lastLines leaves out banners and whatever else came before the script. It
 // keeps a few lines, since ssh follows a jump's reason with three of its own.
-func (t *tail) lastLines() string {
+func lastLines(output tail.Buffer) string {
 	var lines []string
-	for line := range strings.Lines(string(*t)) {
+	for line := range strings.Lines(string(output)) {
 		if line = strings.TrimSpace(line); strings.HasPrefix(line, marker) {
 			lines = nil
 		} else if line != "" && !strings.HasPrefix(line, "Warning: Permanently added") {

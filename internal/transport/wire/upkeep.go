@@ -120,10 +120,14 @@ const MaxNameRoom NameRoom = MaxMessage / 4
 
 // Add appends the name and uses up its room, unless too little is left.
 func (r *NameRoom) Add(names []string, name string) []string {
-	const overhead = 16
-	if *r = min(*r, MaxNameRoom) - NameRoom(len(name)+overhead); *r < 0 {
+	if *r = min(*r, MaxNameRoom) - NameRoom(len(name)+nameOverhead); *r < 0 {
 		*r = 0
 		return names
 	}
 	return append(names, name)
 }
+
+const nameOverhead = 16
+
+// MostNames is more than can ever fit.
+func (r NameRoom) MostNames() int { return int(min(r, MaxNameRoom) / nameOverhead) }

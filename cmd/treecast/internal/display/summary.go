@@ -31,7 +31,7 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 	var moving time.Duration
 	for _, d := range r.Destinations {
 		switch {
-		case d.Err == nil:
+		case d.Err == nil, strings.HasPrefix(d.Err.Error(), "the data is in place"): // only a command after the commit failed
 			whole++
 		case errors.Is(d.Err, treecast.ErrIncomplete):
 			incomplete++
