@@ -25,7 +25,7 @@ type listing uint8
 const (
 	named        listing = 1 << iota
 	withContents         // it is written with a slash at its end
-	onTheWay             // to another
+	onTheWay             // to another that is sent
 )
 
 // NewFilter checks the rules and the paths.
@@ -48,11 +48,24 @@ func NewFilter(rules []string, only wire.Selection) (f Filter, err error) {
 		if name == "." || strings.HasSuffix(written, "/") || strings.HasSuffix(written, "/.") {
 			how |= withContents
 		}
-		for f.listed[name] |= how; name != "."; f.listed[name] |= onTheWay {
-			name = path.Dir(name)
-		}
+		f.listed[name] |= how
 	}
 	return f, nil
+}
+
+// OpenWays lets in the folders on the way to the listed paths that the rules
+// admit. As in rsync, no rule is asked about those folders themselves.
+func (f Filter) OpenWays(isFolder func(name string) bool) {
+	for _, name := range f.Named() {
+		excluded := f.rules.Match(name, true)
+		if excluded != f.rules.Match(name, false) && f.listed[name]&withContents == 0 && !isFolder(name) {
+			excluded = !excluded
+		}
+		for !excluded && name != "." {
+			name = path.Dir(name)
+			f.listed[name] |= onTheWay
+		}
+	}
 }
 
 // IsZero reports whether the filter leaves nothing out.
@@ -61,20 +74,28 @@ func (f Filter) IsZero() bool { return len(f.rules) == 0 && f.listed == nil }
 // Match reports whether the path, taken from the top of the dataset, is left
 // out. It does not ask whether the rules exclude a folder above the path.
 func (f Filter) Match(name string, folder bool) bool {
-	return f.Unlisted(name) || f.rules.Match(name, folder)
-}
-
-// Unlisted reports whether the list alone leaves the path out.
-func (f Filter) Unlisted(name string) bool {
-	if f.listed == nil || f.listed[name] != 0 || f.listed[path.Dir(name)]&withContents != 0 {
+	if folder && f.listed[name]&onTheWay != 0 {
 		return false
 	}
-	for f.recursive && name != "." {
-		if name = path.Dir(name); f.listed[name]&named != 0 {
-			return false
+	return f.listed != nil && f.listed[name]&named == 0 && !f.sendsContents(path.Dir(name)) || f.rules.Match(name, folder)
+}
+
+// Unlisted reports whether the list leaves the path out, whatever is there.
+func (f Filter) Unlisted(name string) bool {
+	return f.listed != nil && f.listed[name] == 0 && !f.sendsContents(path.Dir(name))
+}
+
+// sendsContents reports whether the list asks for all that is in the folder.
+func (f Filter) sendsContents(folder string) bool {
+	for ; folder == "." || !f.rules.Match(folder, true); folder = path.Dir(folder) {
+		if how := f.listed[folder]; how&withContents != 0 || f.recursive && how&named != 0 {
+			return true
+		}
+		if !f.recursive || folder == "." {
+			break
 		}
 	}
-	return true
+	return false
 }
 
 // LeadsOn reports whether the list takes the path for a folder, even if it is a link to one.

@@ -120,7 +120,7 @@ func TestAtomicFailsWholeAndResumes(t *testing.T) {
 
 	ctx, cancel := context.WithCancel(c.ctx)
 	defer cancel()
-	o := at(size, 0.5, cancel)
+	o := at(size, 0.75+0.5, cancel) // the weights count as held
 	o.Atomic = true
 	_, err := c.client.Send(ctx, treecast.FromPaths(dir), []string{n.at("")}, o)
 	c.fails(err, context.Canceled)

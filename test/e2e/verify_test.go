@@ -125,6 +125,7 @@ func TestDryRunByContentIsExact(t *testing.T) {
 		n.config.Access = []config.Access{{Clients: []string{"alice"}, Write: []string{n.root}}}
 	})
 	all := everyAt(append(nodes, blind), "")
+	c.file("m/z", mib) // a real run also rewrites the files that share a block with a changed one
 	c.send(dir, all, treecast.Options{})
 	corrupt(nodes[1].path("m/sub/b"), 3)
 	report := c.send(dir, all, treecast.Options{DryRun: true, Checksum: true, NameFiles: true})
@@ -132,7 +133,7 @@ func TestDryRunByContentIsExact(t *testing.T) {
 		t.Errorf("the forecasts are %+v and %+v", same, other)
 	}
 	c.warned(report, blind.addr, "counts every file")
-	if written := c.send(dir, all[1:2], treecast.Options{Checksum: true, NameFiles: true}).Destinations[0].WrittenPaths; !slices.Contains(written, "m/sub/b") || slices.Contains(written, "m/weights") {
+	if written := c.send(dir, all[1:2], treecast.Options{Checksum: true, NameFiles: true}).Destinations[0].WrittenPaths; !slices.Contains(written, "m/sub/b") || slices.Contains(written, "m/z") {
 		t.Errorf("it wrote %q", written)
 	}
 }

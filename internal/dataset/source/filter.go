@@ -9,7 +9,20 @@ import (
 )
 
 func (s *scanner) excluded(parent int32, name string, info fs.FileInfo) bool {
-	return !s.filter.IsZero() && s.filter.Match(path.Join(s.list.Path(parent), name), info.IsDir())
+	if s.filter.IsZero() {
+		return false
+	}
+	isFolder := info.IsDir() || info.Mode()&fs.ModeSymlink != 0 && s.listLeadsThrough(parent, name)
+	return s.filter.Match(path.Join(s.list.Path(parent), name), isFolder)
+}
+
+// findListed looks for a path of a list of files in each source.
+func (s *scanner) findListed(items []Item, name string) (info fs.FileInfo, err error) {
+	err = fs.ErrNotExist
+	for i := 0; i < len(items) && err != nil; i++ {
+		info, err = s.owned[0].Lstat(items[i].Path + "/" + name)
+	}
+	return info, err
 }
 
 // onlyListed drops the names in a folder that a list of files leaves out, before any is looked at.
@@ -32,13 +45,7 @@ func (s *scanner) reportMissing(items []Item) {
 		if found || s.list.Entries[entry].Kind == dataset.Omitted {
 			continue
 		}
-		var err error
-		for _, item := range items {
-			if _, err = s.owned[0].Lstat(item.Path + "/" + name); err == nil {
-				break // a rule excludes it
-			}
-		}
-		if err != nil {
+		if _, err := s.findListed(items, name); err != nil {
 			s.omitted.fail(name, err)
 		}
 	}

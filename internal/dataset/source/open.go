@@ -96,6 +96,11 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source, depth 
 		return wire.Usagef("an offset or a length needs exactly one file")
 	}
 
+	filter.OpenWays(func(name string) bool {
+		info, err := s.findListed(items, name)
+		return err == nil && info.IsDir()
+	})
+
 	var tops []top
 	var whole fs.FileInfo // lends the destination its attributes
 	items = slices.Clone(items)
