@@ -20,7 +20,7 @@ func readAfterCommit(tables []*table) (hooks []AfterCommit) {
 		t.refuseUnknownKeys()
 		switch {
 		case len(hook.Command) == 0 || hook.Command[0] == "":
-			t.fail("command", errors.New(`name a program and its arguments, such as ["reload-model", "--graceful"]`))
+			t.failAt(t.path, errors.New(`it names no program; write, say, command = ["reload-model", "--graceful"]`))
 		case strings.Contains(hook.Command[0], "/"):
 			hook.Command[0] = convert(t, "command", hook.Command[0], t.doc.resolve)
 		case strings.Contains(hook.Command[0], " "):

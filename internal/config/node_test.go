@@ -123,7 +123,7 @@ var mistakes = map[string]string{
 	"[[access]]\nclients = 'a['":                   `2: access.clients: "a[" is not a pattern`,
 	"[[access]]\nclients = 'a'\n[[access]]":        "3: access: the rule names no clients",
 	"\nnames = [{host = 'a'}, {host = 1}]":         "2: names.host: expected text",
-	"[[after_commit]]\npath = '/a'":                "1: after_commit.command: name a program",
+	"[[after_commit]]\npath = '/a'":                "1: after_commit: it names no program",
 	"[[after_commit]]\ncommand = 'reload now'":     "2: after_commit.command: no shell reads it",
 	"[[names]]\nnodes = 'a'":                       "1: names: host: the host name is missing",
 	"[[names]]\nhost = 'a'\n[[names]]\nhost = '-b'\n[[names]]\nhost = 'c'":          "4: names.host: ",
