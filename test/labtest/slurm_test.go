@@ -83,7 +83,8 @@ func TestSlurmLeavesNothingAfterScancel(t *testing.T) {
 	input := filepath.Join(b.Dir, "f")
 	b.write(input, b.data)
 	submitted, err := b.src.Run(b.ctx, b.Command("sbatch", "--parsable", "--nodes=3", "--chdir=/", "--output="+b.Dir+"/job.out",
-		"--wrap", binary+" send --slurm "+input+" n[2-3]:"+b.Scratch+"/")...)
+		// The stream does not end, so the transfer cannot be over before the job is canceled.
+		"--wrap", "{ cat "+input+"; exec sleep 600; } | "+binary+" send --slurm - n[2-3]:"+b.Scratch+"/f")...)
 	b.must(err)
 	for _, node := range b.nodes[1:] {
 		b.await("data arrives", func() bool { return b.traffic(node).Received > size/8 })
@@ -131,7 +132,7 @@ func (b slurmBed) showsNoKey() {
 
 func TestSlurmNodeWhoseRelayDiesFailsAlone(t *testing.T) {
 	b := newSlurmBed(t, rate)
-	s := b.salloc(`exec "$0" send --json --slurm --wait 1s "$1" "@all:$2/" stranger:`)
+	s := b.salloc(`exec "$0" send --json --slurm --wait 3s "$1" "@all:$2/" stranger:`)
 	s.reaches(b.nodes[1], 0.2)
 	pid, err := strconv.Atoi(filepath.Base(relays(b.nodes[1])[0]))
 	b.must(err)
