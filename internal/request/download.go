@@ -25,7 +25,8 @@ func (r *call) checkDownload() error {
 	}
 	return refuse(
 		clash{r.Target.Striped || r.Shape.Fanout != 0 || r.Shape.Trees != 0 || r.ToFile != "", "a download has one destination, so there is nothing to stripe, shape or list"},
-		clash{r.Download.Out != nil && (r.Target.Checksum || r.Target.Delete || len(r.Source.Exclude) > 0), "--checksum, --delete and --exclude need a destination on disk"},
+		clash{r.Download.Out != nil && (r.Target.Checksum || r.Target.Delete || r.filters()), "--checksum, --delete and --exclude need a destination on disk"},
+		clash{r.Download.Out != nil && r.Target.Atomic, "--atomic needs a destination on disk"},
 	)
 }
 
@@ -43,7 +44,7 @@ func (r *call) openDownload() error {
 	r.spec.Target.Path = local
 	disk := &store.Disk{Place: at, Spec: r.spec.Target, Policy: store.Policy{Node: r.host.Name},
 		// The node must not bring names that were not asked for.
-		Expected: &store.Expected{Name: place.ArrivalName(r.spec.From[0].Path)}}
+		Expected: &store.Expected{Name: place.ArrivalName(r.spec.From[0].Path), Wildcards: r.spec.Source.Wildcards}}
 	if r.stateDir != "" && !r.Target.DryRun {
 		// Apart from the notes of a node with the same state folder, which has its own expiry.
 		disk.Policy.Expiry = &store.Expiry{Notes: filepath.Join(r.stateDir, "downloads"), After: config.DefaultNode().StagingExpiry}

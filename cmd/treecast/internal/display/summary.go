@@ -13,6 +13,10 @@ import (
 // Manner is what a report does not say about its transfer.
 type Manner struct {
 	Download bool
+	// Gather means that the report's destinations are the nodes that were read.
+	Gather bool
+	// Verbose means that every change has been listed already.
+	Verbose bool
 	// Piped means that the data went to standard output.
 	Piped bool
 	// Stream means that it came from standard input.
@@ -27,7 +31,7 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 	var moving time.Duration
 	for _, d := range r.Destinations {
 		switch {
-		case d.Err == nil:
+		case d.Err == nil, strings.HasPrefix(d.Err.Error(), "the data is in place"): // only a command after the commit failed
 			whole++
 		case errors.Is(d.Err, treecast.ErrIncomplete):
 			incomplete++
@@ -35,7 +39,7 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 			continue
 		}
 		moving = max(moving, d.Elapsed)
-		if r.Striped {
+		if r.Striped || m.Gather {
 			moved += d.Received
 		} else {
 			moved = max(moved, d.Received)
@@ -58,6 +62,9 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 	text := fmt.Sprintf("Delivered %s to %s", what, to)
 	if m.Download {
 		text = "Fetched " + what
+	}
+	if m.Gather {
+		text, moving = text+" from "+to, r.Elapsed
 	}
 	text += " in " + Duration(r.Elapsed)
 	// Listing the source, logging in and measuring routes come before the nodes' time.
@@ -102,5 +109,5 @@ func leftBehind(r *treecast.Report, m Manner) string {
 }
 
 func dataset(r *treecast.Report) string {
-	return fmt.Sprintf("%s (%s)", Count(r.Files, "file"), units.Size(r.Bytes))
+	return Amount(r.Files, "file", r.Bytes)
 }
