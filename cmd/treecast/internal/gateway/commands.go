@@ -95,7 +95,7 @@ func refusal(err error) *ftp.Reply {
 	switch {
 	case errors.Is(err, channel.ErrNoConnection):
 		code = 425
-	case errors.Is(err, channel.ErrBroken), errors.Is(err, spool.ErrOffsets):
+	case errors.Is(err, channel.ErrBroken), errors.Is(err, channel.ErrInterrupted), errors.Is(err, spool.ErrOffsets):
 		code = 426
 	case errors.Is(err, spool.ErrNotKept):
 		code = 554

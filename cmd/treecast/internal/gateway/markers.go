@@ -20,13 +20,17 @@ type markers struct {
 	upload  *spool.Upload
 	stop    chan struct{}
 	ticking sync.WaitGroup
+	sending bool
 	synced  int64 // what had arrived by the last checkpoint
 }
 
-func (s *session) startMarkers(upload *spool.Upload) *markers {
-	m := &markers{session: s, upload: upload, stop: make(chan struct{})}
-	if !s.data.Settings().Extended {
-		return m
+func (s *session) newMarkers(upload *spool.Upload) *markers {
+	return &markers{session: s, upload: upload, stop: make(chan struct{})}
+}
+
+func (m *markers) start() {
+	if m.sending = m.data.Settings().Extended; !m.sending {
+		return
 	}
 	m.ticking.Go(func() {
 		for {
@@ -39,14 +43,13 @@ func (s *session) startMarkers(upload *spool.Upload) *markers {
 			}
 		}
 	})
-	return m
 }
 
 // finish sends the last markers. After a success there is nothing to restart, so no range is needed.
 func (m *markers) finish(outcome error) {
 	close(m.stop)
 	m.ticking.Wait()
-	if !m.data.Settings().Extended {
+	if !m.sending {
 		if outcome != nil {
 			m.checkpoint()
 		}

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
 	"sync"
 	"time"
@@ -24,8 +25,8 @@ const (
 )
 
 var (
-	errAborted = ftp.Errorf(426, "Aborted.")
-	errHungUp  = ftp.Errorf(426, "The control connection ended.")
+	errAborted = fmt.Errorf("%w by ABOR", channel.ErrInterrupted)
+	errHungUp  = fmt.Errorf("%w by the end of the control connection", channel.ErrInterrupted)
 )
 
 // session is one control connection. One goroutine carries out its commands in
@@ -42,6 +43,7 @@ type session struct {
 	node     remote.Node
 
 	verb      string // of the command that is running
+	globus    bool   // the client has sent SITE CLIENTINFO, as Globus's library does
 	folder    string
 	ascii     bool
 	data      channel.Channel

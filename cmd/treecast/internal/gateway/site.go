@@ -13,6 +13,7 @@ func (s *session) site(ctx context.Context, line string) (*ftp.Reply, error) {
 	case "HELP":
 		return s.help(ctx, argument)
 	case "CLIENTINFO":
+		s.globus = true
 		return ftp.Replyf(250, "OK."), nil
 	case "BUFSIZE", "RBUFSZ", "RBUFSIZ", "RETRBUFSIZE", "SBUFSZ", "SBUFSIZ", "STORBUFSIZE":
 		return s.setBuffer(ctx, argument)

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -20,11 +22,11 @@ import (
 // hangUpGrace is how long an ABOR, or the end of the control connection, may lag behind the data's.
 const hangUpGrace = 250 * time.Millisecond
 
-// target is where an upload goes: over the whole file, or as a patch from an offset on.
+// target is the file that a command writes, and how.
 type target struct {
-	name   string
-	patch  bool
-	offset int64
+	name           string
+	patch, appends bool
+	offset         int64
 }
 
 func (s *session) store(ctx context.Context, name string) (int64, error) {
@@ -32,7 +34,7 @@ func (s *session) store(ctx context.Context, name string) (int64, error) {
 }
 
 func (s *session) appendTo(ctx context.Context, name string) (int64, error) {
-	return s.upload(ctx, target{s.resolve(name), true, remote.AtEnd})
+	return s.upload(ctx, target{name: s.resolve(name), patch: true, appends: true})
 }
 
 // storePart takes "A OFFSET PATH".
@@ -45,7 +47,7 @@ func (s *session) storePart(ctx context.Context, argument string) (int64, error)
 	if err != nil {
 		return 0, err
 	}
-	return s.upload(ctx, target{s.resolve(fields[2]), true, offset})
+	return s.upload(ctx, target{name: s.resolve(fields[2]), patch: true, offset: offset})
 }
 
 // upload receives and forwards at once. The nodes see the end of the file, and
@@ -55,16 +57,27 @@ func (s *session) upload(ctx context.Context, to target) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	s.announce()
-	markers := s.startMarkers(upload)
+	markers := s.newMarkers(upload)
+	begin := sync.OnceFunc(func() {
+		s.announce()
+		markers.start()
+	})
+	// Some clients connect only after that reply. In a third-party transfer, Globus's
+	// may crash if it comes before the connection.
+	if !s.globus {
+		begin()
+	}
 	work, working := errgroup.WithContext(ctx)
-	work.Go(func() error { return s.receive(working, to, upload) })
+	work.Go(func() error { return s.receive(working, to, upload, begin) })
 	work.Go(func() error { return s.forward(working, to, upload) })
 	err = work.Wait()
 	markers.finish(err)
-	if err == nil || errors.Is(err, spool.ErrOffsets) && s.data.Settings().Extended {
+	switch {
+	case err == nil:
+		upload.Done()
+	case errors.Is(err, spool.ErrOffsets) && s.data.Settings().Extended:
 		upload.Discard()
-	} else {
+	default:
 		upload.Keep()
 	}
 	return upload.Arrived(), err
@@ -76,24 +89,47 @@ func (s *session) beginUpload(ctx context.Context, to target) (*spool.Upload, er
 		return nil, err
 	case to.name == remote.Home || to.name == "/":
 		return nil, ftp.Errorf(553, "A file's name is missing.")
-	case to.patch && s.multicast != nil:
-		return nil, ftp.Errorf(504, "A multicast replaces whole files; it cannot write a part of one.")
 	}
 	size := s.next.size
 	if s.convertsText() {
 		size = spool.UnknownSize // ALLO did not count the CRs
 	}
-	key := fmt.Sprintf("upload %q %q %#v %v", s.user, s.route.Node(), to, s.multicast)
-	return s.spool.Begin(ctx, key, size, s.next.restart)
+	upload, err := s.spool.Begin(ctx, spool.Request{
+		Key:    fmt.Sprintf("upload %q %q %q %t %v", s.user, s.route.Node(), to.name, to.appends, s.multicast),
+		Extent: spool.Extent{Patch: to.patch, Offset: to.offset, Size: size}, Restart: s.next.restart,
+	})
+	if err == nil && upload.Patch {
+		if err = s.checkPatch(ctx, to, upload.Offset); err != nil {
+			upload.Keep()
+		}
+	}
+	return upload, err
 }
 
-func (s *session) receive(ctx context.Context, to target, upload *spool.Upload) error {
-	if err := s.data.Receive(ctx, upload, s.next.restart.Count()); err != nil {
+func (s *session) checkPatch(ctx context.Context, to target, offset int64) error {
+	switch {
+	case offset == to.offset && s.multicast != nil:
+		return ftp.Errorf(504, "A multicast replaces whole files; it cannot write a part of one.")
+	case offset <= to.offset:
+		return nil
+	case s.multicast != nil || to.appends:
+		return spool.ErrNotKept
+	}
+	// This restart builds on the file that the node has.
+	file, err := s.node.File(ctx, to.name)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && file.Size < offset {
+		return spool.ErrNotKept
+	}
+	return err
+}
+
+func (s *session) receive(ctx context.Context, to target, upload *spool.Upload, connected func()) error {
+	if err := s.data.Receive(ctx, upload, s.next.restart.Count(), connected); err != nil {
 		return err
 	}
 	if s.data.Settings().Extended {
 		// For a part, clients announce the length asked for, even if the file ends sooner.
-		return upload.Finish(to.patch)
+		return upload.Finish(to.patch && upload.Patch)
 	}
 	// A stream ends in the same way when it is cut. Only its size or the control connection can tell.
 	if s.convertsText() && upload.Arrived() < s.next.size {
@@ -106,6 +142,7 @@ func (s *session) receive(ctx context.Context, to target, upload *spool.Upload) 
 }
 
 func (s *session) forward(ctx context.Context, to target, upload *spool.Upload) error {
+	defer upload.ReaderLeft()
 	convert := s.convertsText()
 	open := func(ctx context.Context) io.Reader {
 		if convert {
@@ -113,7 +150,7 @@ func (s *session) forward(ctx context.Context, to target, upload *spool.Upload) 
 		}
 		return upload.Reader(ctx)
 	}
-	if !to.patch {
+	if !upload.Patch {
 		return s.node.Store(ctx, to.name, s.multicast, open(ctx))
 	}
 	// Each patch rewrites the file, so two at once would lose one.
@@ -122,5 +159,8 @@ func (s *session) forward(ctx context.Context, to target, upload *spool.Upload) 
 		return err
 	}
 	defer unlock()
-	return s.node.Patch(ctx, to.name, to.offset, open)
+	if to.appends {
+		return s.node.Patch(ctx, to.name, remote.AtEnd, open)
+	}
+	return s.node.Patch(ctx, to.name, upload.Offset, open)
 }

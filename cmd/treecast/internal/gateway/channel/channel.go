@@ -16,6 +16,7 @@ const (
 	MaxStreams = 64
 
 	connectTimeout = 30 * time.Second
+	drainTimeout   = 2 * time.Second
 	// stallTimeout is how long a transfer may move nothing. It is globus-url-copy's too.
 	stallTimeout = 10 * time.Minute
 )
@@ -23,9 +24,10 @@ const (
 // ErrNoConnection marks a failure to open the channel.
 var ErrNoConnection = errors.New("cannot open the data connection")
 
-// Authenticator proves that a connection's peer acts for the user, and returns it encrypted.
+// Authenticator proves that a connection's peer acts for the user, and returns
+// what the data goes through.
 type Authenticator interface {
-	Authenticate(conn net.Conn, initiate bool) (net.Conn, error)
+	Authenticate(conn net.Conn, initiate, private bool) (net.Conn, error)
 }
 
 // Settings are what the client has chosen. Connections do not outlive them.

@@ -44,13 +44,10 @@ func (c *Channel) establish(ctx context.Context, socket *net.TCPConn, dialled bo
 	}
 	defer context.AfterFunc(ctx, ready.reset)()
 	_ = socket.SetDeadline(time.Now().Add(connectTimeout))
-	secured, err := c.settings.Auth.Authenticate(socket, dialled)
-	if err != nil {
+	var err error
+	if ready.data, err = c.settings.Auth.Authenticate(socket, dialled, c.settings.Private); err != nil {
 		ready.reset()
 		return nil, fmt.Errorf("authentication with %s failed: %w", socket.RemoteAddr(), err)
-	}
-	if c.settings.Private {
-		ready.data = secured
 	}
 	return ready, nil
 }

@@ -10,10 +10,13 @@ import (
 // receiver gathers one file in mode E. The sender says only at the end how many
 // connections it has used, so new ones are accepted until then.
 type receiver struct {
-	acceptor *acceptor
-	results  chan result
-	reading  map[*conn]bool
-	finished []*conn // have sent their EOD, and stay open
+	writing   context.Context // outlasts the transfer's, for drain
+	file      Sink
+	connected func()
+	acceptor  *acceptor
+	results   chan result
+	reading   map[*conn]bool
+	finished  []*conn // have sent their EOD, and stay open
 
 	eods, expected int
 }
@@ -24,15 +27,18 @@ type result struct {
 	err  error
 }
 
-func (c *Channel) receiveBlocks(ctx context.Context, file Sink) error {
-	ctx, cancel := context.WithCancel(ctx)
-	r := &receiver{acceptor: c.accept(ctx), results: make(chan result), reading: map[*conn]bool{}}
+func (c *Channel) receiveBlocks(ctx context.Context, file Sink, connected func()) error {
+	writing, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	r := &receiver{writing: writing, file: file, connected: connected, acceptor: c.accept(ctx), results: make(chan result), reading: map[*conn]bool{}}
 	for _, conn := range c.idle {
-		r.read(ctx, conn, file)
+		r.read(conn)
 	}
-	err := r.gather(ctx, file)
-	cancel()
+	err := r.gather(ctx)
 	r.acceptor.stop()
+	if errors.Is(err, ErrBroken) || errors.Is(err, ErrInterrupted) {
+		r.drain()
+	}
+	cancel()
 	for conn := range r.reading {
 		conn.reset()
 	}
@@ -50,15 +56,16 @@ func (c *Channel) receiveBlocks(ctx context.Context, file Sink) error {
 
 var errUncounted = errors.New("more connections carried data than the sender counts")
 
-func (r *receiver) read(ctx context.Context, conn *conn, file Sink) {
+func (r *receiver) read(conn *conn) {
+	r.connected()
 	r.reading[conn] = true
 	go func() {
-		end, err := readBlocks(ctx, conn, file)
+		end, err := readBlocks(r.writing, conn, r.file)
 		r.results <- result{conn, end, err}
 	}()
 }
 
-func (r *receiver) gather(ctx context.Context, file Sink) error {
+func (r *receiver) gather(ctx context.Context) error {
 	for r.expected == 0 || r.eods < r.expected {
 		var nobody <-chan time.Time
 		if len(r.reading) == 0 {
@@ -66,7 +73,7 @@ func (r *receiver) gather(ctx context.Context, file Sink) error {
 		}
 		select {
 		case conn := <-r.acceptor.arrivals:
-			if r.read(ctx, conn, file); len(r.reading)+r.eods > MaxStreams {
+			if r.read(conn); len(r.reading)+r.eods > MaxStreams {
 				return broken(fmt.Errorf("the sender opened more than %d connections", MaxStreams))
 			}
 		case result := <-r.results:
@@ -83,6 +90,18 @@ func (r *receiver) gather(ctx context.Context, file Sink) error {
 		return broken(errUncounted)
 	}
 	return nil
+}
+
+// drain reads what is still in the sockets' buffers, since a client that restarts counts it as sent.
+func (r *receiver) drain() {
+	for timeout := time.After(drainTimeout); len(r.reading) > 0; {
+		select {
+		case result := <-r.results:
+			_ = r.note(result)
+		case <-timeout:
+			return
+		}
+	}
 }
 
 func (r *receiver) note(result result) error {

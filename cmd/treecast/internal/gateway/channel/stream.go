@@ -11,6 +11,9 @@ import (
 // ErrBroken marks a connection that failed, or a peer that broke the rules, in mid-transfer.
 var ErrBroken = errors.New("the data connection failed")
 
+// ErrInterrupted is the cause for a context that the client has ended.
+var ErrInterrupted = errors.New("the transfer was interrupted")
+
 func broken(err error) error { return fmt.Errorf("%w: %w", ErrBroken, err) }
 
 // pieceSize is how much moves at once, and the size of the blocks that are sent.
@@ -18,12 +21,13 @@ const pieceSize = 256 << 10
 
 // Receive writes what the peer sends to the file: in mode E where each block
 // says, from several goroutines, and in stream mode from start on. Nil means
-// that the peer ended it properly.
-func (c *Channel) Receive(ctx context.Context, file Sink, start int64) error {
+// that the peer ended it properly. It calls connected for each connection that it reads.
+func (c *Channel) Receive(ctx context.Context, file Sink, start int64, connected func()) error {
 	if c.settings.Extended {
-		return c.receiveBlocks(ctx, file)
+		return c.receiveBlocks(ctx, file, connected)
 	}
 	return c.stream(ctx, func(conn *conn) error {
+		connected()
 		buf := make([]byte, pieceSize)
 		for offset := start; ; {
 			n, readErr := conn.Read(buf)

@@ -22,8 +22,8 @@ type DataAuth struct {
 func (c *Context) Expecting(peer Subject) DataAuth { return DataAuth{c, peer} }
 
 // Authenticate shakes hands on a data connection, where the end that dialled initiates.
-// Data may then go through the connection that is returned, or in clear text through conn.
-func (a DataAuth) Authenticate(conn net.Conn, initiate bool) (net.Conn, error) {
+// It returns what the data goes through: TLS if that is private, and otherwise conn itself.
+func (a DataAuth) Authenticate(conn net.Conn, initiate, private bool) (net.Conn, error) {
 	c := a.context
 	if c.Delegated == nil {
 		return nil, ErrNotDelegated
@@ -34,18 +34,25 @@ func (a DataAuth) Authenticate(conn net.Conn, initiate bool) (net.Conn, error) {
 		}
 		return nil
 	})
-	wish := []byte{noDelegation}
+	end := tls.Server
 	if initiate {
-		secured := tls.Client(&recordConn{Conn: conn}, config)
-		_, err := secured.Write(wish)
-		return secured, err
+		end = tls.Client
 	}
-	secured := tls.Server(&recordConn{Conn: conn}, config)
+	// Globus speaks plain TLS where it protects data, without the byte about delegation.
+	if private {
+		secured := end(conn, config)
+		return secured, secured.Handshake()
+	}
+	secured, wish := end(&recordConn{Conn: conn}, config), []byte{noDelegation}
+	if initiate {
+		_, err := secured.Write(wish)
+		return conn, err
+	}
 	_, err := io.ReadFull(secured, wish)
 	if err == nil && wish[0] != noDelegation {
 		err = errors.New("the peer wants to delegate on a data connection")
 	}
-	return secured, err
+	return conn, err
 }
 
 // recordConn never reads past the end of a TLS record. Otherwise crypto/tls

@@ -8,6 +8,14 @@ import (
 // Reader returns the upload's bytes in order as they come, and io.EOF only after Finish.
 func (u *Upload) Reader(ctx context.Context) io.Reader { return reader{ctx, u} }
 
+// ReaderLeft lets writers go on without it, so that what is on its way can still be kept.
+func (u *Upload) ReaderLeft() {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.unread = true
+	u.wakeWriters()
+}
+
 type reader struct {
 	ctx context.Context
 	*Upload

@@ -2,11 +2,10 @@ package spool
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"io/fs"
-	"os"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/treecast/treecast/internal/cred/atomicfile"
 	"github.com/treecast/treecast/internal/transport/wake"
@@ -20,126 +19,112 @@ var (
 	errRestarted = errors.New("the upload was restarted in another session")
 )
 
-// record is what may be relied on after a crash.
-type record struct {
-	Size int64     `json:"size"`
-	Kept spans.Set `json:"kept"`
+// Request is an upload as the client asks for it.
+type Request struct {
+	// Key is the same for one user's uploads to one place.
+	Key string
+	// Extent has ESTO's offset, and ALLO's size or UnknownSize.
+	Extent
+	// Restart is what REST says has arrived, counted from that offset.
+	Restart spans.Set
 }
 
-// Begin starts an upload of that size, or of UnknownSize. With a restart, it
-// goes on from those bytes of the last upload that had the same key.
-func (s *Spool) Begin(ctx context.Context, key string, size int64, restart spans.Set) (*Upload, error) {
-	path := s.path(key)
-	s.mu.Lock()
-	if earlier := s.active[path]; earlier != nil && len(restart) > 0 {
-		earlier.fail(errRestarted) // its client is gone, though its connections may not show that yet
+// start is where in the file the first new byte belongs.
+func (q Request) start() int64 { return q.Offset + leading(q.Restart) }
+
+// leading returns how many bytes there are before the first gap.
+func leading(set spans.Set) int64 {
+	if len(set) == 0 || set[0].Lo > 0 {
+		return 0
 	}
-	s.mu.Unlock()
-	file, err := lock(ctx, path)
+	return set[0].Hi
+}
+
+// fits reports whether the size announced is that upload's, or what it has left.
+func (q Request) fits(r record) bool {
+	return q.Size == UnknownSize || r.Size == UnknownSize || q.start()+q.Size == r.Offset+r.Size ||
+		len(q.Restart) > 0 && (q.Size == r.Size || q.Size+q.Restart.Count() == r.Size)
+}
+
+// Begin starts an upload, or goes on with an interrupted one. Clients ask for
+// that with REST, or with an ESTO of the rest. They may count bytes as sent that
+// never arrived, so an ESTO that ends where that upload would is never taken for a patch.
+func (s *Spool) Begin(ctx context.Context, q Request) (*Upload, error) {
+	unfit := false
+	for _, stem := range s.stems(recordSuffix) {
+		if !strings.HasPrefix(stem, s.stem(q.Key)) {
+			continue
+		}
+		r, ok := readRecord(stem)
+		restarts := ok && len(q.Restart) > 0 && r.Offset <= q.start()
+		follows := ok && r.Offset < q.start() && (q.start() <= r.Offset+r.Reach || q.Size != UnknownSize && r.Size != UnknownSize)
+		if (restarts || follows) && q.fits(r) {
+			return s.resume(ctx, stem, q)
+		}
+		unfit = unfit || restarts && r.Offset >= q.Offset
+	}
+	if unfit || q.Restart.Count() > leading(q.Restart) {
+		return nil, ErrNotKept
+	}
+	return s.startAfresh(ctx, q)
+}
+
+// startAfresh takes a restart that no upload explains as a patch of the file on the node.
+func (s *Spool) startAfresh(ctx context.Context, q Request) (*Upload, error) {
+	extent := Extent{q.Patch || len(q.Restart) > 0, q.start(), q.Size}
+	stem := s.stem(q.Key)
+	if extent.Patch {
+		stem += "-" + strconv.FormatInt(extent.Offset, 10)
+	}
+	u, err := s.open(ctx, stem)
 	if err != nil {
 		return nil, err
 	}
-	u := &Upload{spool: s, file: file, size: size, claimed: slices.Clone(restart), written: slices.Clone(restart), readable: wake.NewSignal(), moved: make(chan struct{})}
-	if len(restart) > 0 {
-		err = u.resume(restart)
-	} else {
-		err = u.startAfresh()
+	u.Extent, u.shift = extent, q.Offset-extent.Offset
+	if err = withdraw(stem); err == nil {
+		err = errors.Join(u.file.Truncate(0), record{Extent: extent}.write(stem, atomicfile.ReplaceUnsynced))
 	}
 	if err != nil {
 		u.Keep()
 		return nil, err
 	}
-	s.mu.Lock()
-	s.active[path] = u
-	s.mu.Unlock()
+	if u.Size != UnknownSize && !u.grow(u.Size) {
+		u.window, u.room = true, windowSize
+	}
 	return u, nil
 }
 
-func (u *Upload) startAfresh() error {
-	if err := errors.Join(u.forget(), u.file.Truncate(0)); err != nil {
-		return diskError(err)
+func (s *Spool) resume(ctx context.Context, stem string, q Request) (*Upload, error) {
+	s.mu.Lock()
+	if earlier := s.active[stem]; earlier != nil {
+		_ = earlier.fail(errRestarted) // its client is gone, though its connections may not show that yet
 	}
-	if u.size != UnknownSize && !u.grow(u.size) {
-		return u.becomeWindow()
-	}
-	return nil
-}
-
-func (u *Upload) resume(restart spans.Set) error {
-	var r record
-	text, _ := os.ReadFile(recordOf(u.file.Name()))
-	info, err := u.file.Stat()
-	if err != nil || json.Unmarshal(text, &r) != nil || !r.Kept.Valid(info.Size()) {
-		return ErrNotKept
-	}
-	u.recorded, u.room = true, info.Size()
-	if len(restart.Minus(r.Kept)) > 0 || u.size != UnknownSize && u.size != r.Size {
-		return ErrNotKept
-	}
-	u.size = r.Size
-	return nil
-}
-
-// forget withdraws the record for good, before the bytes that it names are overwritten.
-func (u *Upload) forget() error {
-	u.recorded = false
-	err := os.Remove(recordOf(u.file.Name()))
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	dir, err := os.Open(u.spool.dir)
+	s.mu.Unlock()
+	u, err := s.open(ctx, stem)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer dir.Close()
-	return dir.Sync()
+	r, ok := readRecord(stem)
+	u.Extent, u.shift = r.Extent, q.Offset-r.Offset
+	u.written = shifted(q.Restart, u.shift).Union(spans.Of(0, u.shift))
+	u.claimed = slices.Clone(u.written)
+	info, err := u.file.Stat()
+	if !ok || err != nil || !r.Kept.Valid(info.Size()) || len(u.written.Minus(r.Kept)) > 0 {
+		u.Keep()
+		return nil, ErrNotKept
+	}
+	u.room = info.Size()
+	return u, nil
 }
 
-// Checkpoint syncs what has arrived and returns it: a restart can build on that,
-// even after a crash. It returns nothing for an upload that the spool cannot keep.
-func (u *Upload) Checkpoint() (spans.Set, error) {
-	u.mu.Lock()
-	r, keepable := record{u.size, slices.Clone(u.written)}, !u.window && len(u.written) > 0
-	u.mu.Unlock()
-	if !keepable {
-		return nil, nil
+func (s *Spool) open(ctx context.Context, stem string) (*Upload, error) {
+	file, err := lock(ctx, stem+dataSuffix)
+	if err != nil {
+		return nil, err
 	}
-	text, err := json.Marshal(r)
-	if err = errors.Join(err, u.file.Sync()); err != nil {
-		return nil, u.fail(diskError(err))
-	}
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.window {
-		return nil, nil
-	}
-	if err := atomicfile.Replace(recordOf(u.file.Name()), text, 0o600); err != nil {
-		return nil, diskError(err)
-	}
-	u.recorded = true
-	return r.Kept, nil
-}
-
-// Keep ends the upload, and leaves what its last checkpoint named for a restart.
-func (u *Upload) Keep() {
-	u.release()
-	if u.recorded {
-		_ = u.file.Close()
-	} else {
-		discard(u.file)
-	}
-}
-
-// Discard ends the upload and frees its room.
-func (u *Upload) Discard() {
-	u.release()
-	discard(u.file)
-}
-
-func (u *Upload) release() {
-	u.spool.mu.Lock()
-	defer u.spool.mu.Unlock()
-	delete(u.spool.active, u.file.Name())
+	u := &Upload{spool: s, stem: stem, file: file, readable: wake.NewSignal(), moved: make(chan struct{})}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.active[stem] = u
+	return u, nil
 }

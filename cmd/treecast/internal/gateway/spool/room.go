@@ -2,37 +2,42 @@ package spool
 
 import (
 	"os"
-	"path/filepath"
-	"strings"
+	"slices"
 	"syscall"
 	"time"
 )
 
-// files lists the uploads' data.
-func (s *Spool) files() (found []os.FileInfo) {
-	entries, _ := os.ReadDir(s.dir)
-	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && strings.HasSuffix(entry.Name(), dataSuffix) {
-			found = append(found, info)
-		}
-	}
-	return found
-}
-
-// Sweep removes the uploads that have expired, and those that a crash left with nothing kept.
+// Sweep removes what has expired, and what a crash left with nothing kept.
 func (s *Spool) Sweep(now time.Time) {
-	for _, info := range s.files() {
-		path := filepath.Join(s.dir, info.Name())
-		file, err := tryLock(path)
+	for _, stem := range s.stems(dataSuffix) {
+		file, err := tryLock(stem + dataSuffix)
 		if err != nil {
 			continue
 		}
-		if record, err := os.Stat(recordOf(path)); err != nil || now.Sub(record.ModTime()) > Expiry {
-			discard(file)
+		if r, _ := readRecord(stem); len(r.Kept) == 0 || now.Sub(recordTime(stem)) > dataExpiry {
+			_ = withdraw(stem) // without the data, the record promises nothing anyway
+			remove(file)
 		} else {
 			_ = file.Close()
 		}
 	}
+	stems, times := s.stems(recordSuffix), map[string]time.Time{}
+	for _, stem := range stems {
+		times[stem] = recordTime(stem)
+	}
+	slices.SortFunc(stems, func(a, b string) int { return times[b].Compare(times[a]) })
+	for newer, stem := range stems {
+		if _, err := os.Stat(stem + dataSuffix); err != nil && (newer >= maxRecords || now.Sub(times[stem]) > recordExpiry) {
+			_ = os.Remove(stem + recordSuffix)
+		}
+	}
+}
+
+func recordTime(stem string) time.Time {
+	if info, err := os.Stat(stem + recordSuffix); err == nil {
+		return info.ModTime()
+	}
+	return time.Time{}
 }
 
 // reserve lengthens the file, if the limit allows that. It leaves at least half
@@ -41,9 +46,12 @@ func (s *Spool) reserve(file *os.File, from, to int64) bool {
 	s.reserving.Lock()
 	defer s.reserving.Unlock()
 	reserved, unwritten := to-from, to-from
-	for _, info := range s.files() {
-		reserved += info.Size()
-		unwritten += max(0, info.Size()-info.Sys().(*syscall.Stat_t).Blocks*512)
+	for _, stem := range s.stems(dataSuffix) {
+		var other syscall.Stat_t
+		if syscall.Stat(stem+dataSuffix, &other) == nil {
+			reserved += other.Size
+			unwritten += max(0, other.Size-other.Blocks*512)
+		}
 	}
 	var disk syscall.Statfs_t
 	return reserved <= s.limit && syscall.Statfs(s.dir, &disk) == nil &&

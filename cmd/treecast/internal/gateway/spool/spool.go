@@ -1,8 +1,8 @@
 // Package spool holds uploads on the gateway's disk. It puts their blocks in
 // order, hands the bytes on as soon as they are, and keeps them for a restart.
 //
-// An upload is the file KEY.data, which is locked while in use and whose length
-// is the room reserved for it, and KEY.json, which says what of it is synced.
+// An upload is the file STEM.data, which is locked while in use and whose length
+// is the room reserved for it, and STEM.json, which says what of it is synced.
 // Nothing else is shared, so several processes can use one folder.
 package spool
 
@@ -22,8 +22,12 @@ import (
 	"github.com/treecast/treecast/internal/transport/wake"
 )
 
-// Expiry is how long an interrupted upload is kept.
-const Expiry = 24 * time.Hour
+const (
+	// dataExpiry is how long an interrupted upload is kept, and recordExpiry how long it is remembered.
+	dataExpiry   = 24 * time.Hour
+	recordExpiry = 30 * 24 * time.Hour
+	maxRecords   = 10000
+)
 
 const dataSuffix, recordSuffix = ".data", ".json"
 
@@ -35,7 +39,7 @@ type Spool struct {
 	reserving sync.Mutex
 
 	mu     sync.Mutex
-	active map[string]*Upload // by path
+	active map[string]*Upload // by stem
 }
 
 // Open makes the folder, in which uploads may reserve that many bytes in all.
@@ -48,20 +52,29 @@ func Open(dir string, limit int64) (*Spool, error) {
 	return s, nil
 }
 
-func (s *Spool) path(key string) string {
+func (s *Spool) stem(key string) string {
 	sum := sha256.Sum256([]byte(key))
-	return filepath.Join(s.dir, hex.EncodeToString(sum[:16])+dataSuffix)
+	return filepath.Join(s.dir, hex.EncodeToString(sum[:16]))
 }
 
-func recordOf(path string) string { return strings.TrimSuffix(path, dataSuffix) + recordSuffix }
+// stems lists the paths that have the suffix, without it.
+func (s *Spool) stems(suffix string) (stems []string) {
+	entries, _ := os.ReadDir(s.dir)
+	for _, entry := range entries {
+		if name, has := strings.CutSuffix(entry.Name(), suffix); has {
+			stems = append(stems, filepath.Join(s.dir, name))
+		}
+	}
+	return stems
+}
 
 // Lock waits until nobody else who uses this folder holds the key.
 func (s *Spool) Lock(ctx context.Context, key string) (unlock func(), err error) {
-	file, err := lock(ctx, s.path(key))
+	file, err := lock(ctx, s.stem(key)+dataSuffix)
 	if err != nil {
 		return nil, err
 	}
-	return func() { discard(file) }, nil
+	return func() { remove(file) }, nil
 }
 
 var errLocked = errors.New("locked")
@@ -97,9 +110,8 @@ func tryLock(path string) (*os.File, error) {
 	return nil, err
 }
 
-// discard removes a locked file, and its record first.
-func discard(file *os.File) {
-	_ = os.Remove(recordOf(file.Name()))
+// remove unlinks a file before it lets go of its lock.
+func remove(file *os.File) {
 	_ = os.Remove(file.Name())
 	_ = file.Close()
 }

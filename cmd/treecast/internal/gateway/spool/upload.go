@@ -31,19 +31,23 @@ var ErrOffsets = errors.New("the blocks do not make a file")
 
 // Upload is one file on its way. Any goroutines may write it while one reads it.
 type Upload struct {
+	// Extent is that of the upload's first attempt.
+	Extent
 	spool    *Spool
+	stem     string
 	file     *os.File
-	size     int64
+	shift    int64 // from an offset as the client counts to one in the extent
 	readable wake.Signal
 
 	mu sync.Mutex
 	// An upload that does not fit the spool becomes a window on the file: each
 	// byte lies at its offset modulo the room, and there can be no restart.
 	room             int64
-	window, recorded bool
+	window           bool
 	claimed, written spans.Set
 	arrived, read    int64         // by this attempt
 	moved            chan struct{} // closed when read rises or err is set
+	unread           bool          // the reader has left
 	finished         bool
 	err              error
 }
@@ -53,6 +57,7 @@ func (u *Upload) Write(ctx context.Context, data []byte, offset int64) error {
 	if len(data) == 0 {
 		return nil
 	}
+	offset += u.shift
 	end := offset + int64(len(data))
 	room, err := u.claim(ctx, offset, end)
 	for at := offset; err == nil && at < end; {
@@ -77,9 +82,9 @@ func (u *Upload) claim(ctx context.Context, offset, end int64) (room int64, err 
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	switch {
-	case u.size != UnknownSize && end > u.size:
-		return 0, fmt.Errorf("%w: bytes %d to %d lie beyond the %d that ALLO announced", ErrOffsets, offset, end, u.size)
-	case u.claimed.CountShared(spans.Of(offset, end)) > 0:
+	case u.Size != UnknownSize && end > u.Size:
+		return 0, fmt.Errorf("%w: bytes %d to %d lie beyond the %d that ALLO announced", ErrOffsets, offset, end, u.Size)
+	case offset < 0 || u.claimed.CountShared(spans.Of(offset, end)) > 0:
 		return 0, fmt.Errorf("%w: bytes %d to %d overlap others", ErrOffsets, offset, end)
 	case len(u.claimed) > maxGaps:
 		return 0, fmt.Errorf("%w: they leave more than %d gaps", ErrOffsets, maxGaps)
@@ -94,7 +99,7 @@ func (u *Upload) claim(ctx context.Context, offset, end int64) (room int64, err 
 		}
 	}
 	u.claimed.Add(offset, end)
-	for u.err == nil && (end > u.read+u.room || u.inOrder() > u.read && u.arrived-u.read > maxLead) {
+	for u.err == nil && (end > u.read+u.room || !u.unread && u.inOrder() > u.read && u.arrived-u.read > maxLead) {
 		if err := u.awaitReader(ctx); err != nil {
 			return 0, err
 		}
@@ -130,19 +135,11 @@ func (u *Upload) becomeWindow() error {
 		return nil
 	}
 	u.window, u.room = true, max(u.room, windowSize)
-	if err := u.forget(); err != nil {
-		return diskError(err)
-	}
-	return nil
+	return withdraw(u.stem)
 }
 
 // inOrder returns the offset of the first byte that is missing.
-func (u *Upload) inOrder() int64 {
-	if len(u.written) == 0 || u.written[0].Lo > 0 {
-		return 0
-	}
-	return u.written[0].Hi
-}
+func (u *Upload) inOrder() int64 { return leading(u.written) }
 
 // Arrived returns how many bytes this attempt has brought.
 func (u *Upload) Arrived() int64 {
@@ -159,8 +156,8 @@ func (u *Upload) Finish(mayBeShort bool) error {
 	switch have := u.inOrder(); {
 	case have < u.claimed.Count():
 		return fmt.Errorf("%w: the bytes at offset %d are missing", ErrOffsets, have)
-	case have < u.size && !mayBeShort:
-		return fmt.Errorf("%w: it ended after %d of the %d bytes that ALLO announced", ErrOffsets, have, u.size)
+	case have < u.Size && !mayBeShort:
+		return fmt.Errorf("%w: it ended after %d of the %d bytes that ALLO announced", ErrOffsets, have, u.Size)
 	}
 	u.finished = true
 	u.readable.Fire()
