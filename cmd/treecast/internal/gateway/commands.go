@@ -39,6 +39,7 @@ func handlers() map[string]handler {
 
 		"CDUP": (*session).changeToParent, "CKSM": (*session).checksum, "CWD": (*session).changeFolder, "MDTM": (*session).modified,
 		"MKD": (*session).makeFolder, "MLST": (*session).facts, "PWD": (*session).printFolder, "SIZE": (*session).size,
+		"DELE": (*session).deleteFile, "RMD": (*session).removeFolder,
 
 		"APPE": transfer((*session).appendTo), "ESTO": transfer((*session).storePart), "STOR": transfer((*session).store),
 		"ERET": transfer((*session).retrievePart), "RETR": transfer((*session).retrieve),

@@ -43,6 +43,17 @@ func (s *session) makeFolder(ctx context.Context, name string) (*ftp.Reply, erro
 	return ftp.Replyf(257, "%s is made.", quoted(s.resolve(name))), s.node.MakeFolder(ctx, s.resolve(name))
 }
 
+func (s *session) deleteFile(ctx context.Context, name string) (*ftp.Reply, error) {
+	return done, s.node.Delete(ctx, s.resolve(name))
+}
+
+func (s *session) removeFolder(ctx context.Context, name string) (*ftp.Reply, error) {
+	if name == "" {
+		return nil, ftp.Errorf(501, "A folder's name is missing.")
+	}
+	return done, s.node.RemoveFolder(ctx, s.resolve(name))
+}
+
 func (s *session) size(ctx context.Context, name string) (*ftp.Reply, error) {
 	file, err := s.node.File(ctx, s.resolve(name))
 	return ftp.Replyf(213, "%d", file.Size), err

@@ -17,13 +17,14 @@ type mapping struct {
 }
 
 var (
-	gridmapLine = regexp.MustCompile(`^(?:"((?:[^"\\]|\\.)+)"|(/\S+))\s+([^\s,"/#]+(?:\s*,\s*[^\s,"/#]+)*)\s*(?:#.*)?$`)
-	unescape    = strings.NewReplacer(`\"`, `"`, `\\`, `\`)
+	gridmapLine  = regexp.MustCompile(`^(?:"((?:[^"\\]|\\.)+)"|(/\S+))\s+([^\s,"/#]+(?:\s*,\s*[^\s,"/#]+)*)\s*(?:#.*)?$`)
+	commentLines = regexp.MustCompile(`(?m)^[ \t]*(#.*)`)
+	unescape     = strings.NewReplacer(`\"`, `"`, `\\`, `\`)
 )
 
 // ReadGridmap reads a grid-mapfile.
 func ReadGridmap(path string) (Gridmap, error) {
-	text, err := textfile.Read(path)
+	text, err := textfile.Read(path, commentLines)
 	if err != nil {
 		return Gridmap{}, err
 	}

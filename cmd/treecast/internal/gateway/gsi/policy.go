@@ -15,7 +15,7 @@ import (
 func checkSigningPolicy(stems []string, signed *x509.Certificate) error {
 	issuer, subject := subjectOf(signed.RawIssuer), subjectOf(signed.RawSubject)
 	for _, stem := range stems {
-		text, err := textfile.Read(stem + ".signing_policy")
+		text, err := textfile.Read(stem+".signing_policy", commentLines)
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
 			continue

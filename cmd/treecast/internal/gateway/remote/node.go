@@ -10,6 +10,7 @@ import (
 	"io"
 	"io/fs"
 	"path"
+	"slices"
 	"strings"
 	"testing/fstest"
 
@@ -51,7 +52,28 @@ func asFolder(name string) string { return strings.TrimSuffix(name, "/") + "/" }
 
 // list follows a link at the end of the path, which the slash asks for.
 func (n Node) list(ctx context.Context, name string) ([]treecast.File, error) {
-	return n.Client.List(ctx, n.at(asFolder(name)), treecast.ListOptions{NoNames: true})
+	return n.listExactly(ctx, asFolder(name))
+}
+
+// listExactly undoes the node's expansion of wildcards, since in GridFTP they are part of a name.
+func (n Node) listExactly(ctx context.Context, name string) ([]treecast.File, error) {
+	entries, err := n.Client.List(ctx, n.at(name), treecast.ListOptions{NoNames: true})
+	if err != nil || !wire.HasWildcard(name) {
+		return entries, err
+	}
+	// Matches come with their whole paths, which have a slash unless they lie right in Home.
+	exists := !slices.ContainsFunc(entries, func(f treecast.File) bool { return strings.Contains(f.Name, "/") })
+	if name = path.Clean(name); exists && path.Dir(name) == Home {
+		beside, err := n.list(ctx, Home)
+		if err != nil {
+			return nil, err
+		}
+		exists = slices.ContainsFunc(beside, func(f treecast.File) bool { return f.Name == path.Base(name) })
+	}
+	if !exists {
+		return nil, wire.Faultf(wire.NotFound, "%s does not exist", name)
+	}
+	return entries, nil
 }
 
 // Look describes what is at the path, and a folder's entries. Of a folder itself only the name is known.
@@ -61,7 +83,7 @@ func (n Node) Look(ctx context.Context, name string) (self treecast.File, entrie
 	}
 	// A file lists as itself, and so does a folder whose one entry has its name.
 	if base := path.Base(name); len(entries) == 1 && entries[0].Name == base && !entries[0].Mode.IsDir() {
-		_, err := n.Client.List(ctx, n.at(path.Join(name, base)), treecast.ListOptions{NoNames: true})
+		_, err := n.listExactly(ctx, path.Join(name, base))
 		if errors.Is(err, treecast.ErrNotFound) || errors.Is(err, treecast.ErrConflict) {
 			return entries[0], nil, nil
 		} else if err != nil {
@@ -69,6 +91,11 @@ func (n Node) Look(ctx context.Context, name string) (self treecast.File, entrie
 		}
 	}
 	return treecast.File{Name: path.Base(name), Mode: fs.ModeDir}, entries, nil
+}
+
+func (n Node) isFolder(ctx context.Context, name string) bool {
+	found, _, err := n.Look(ctx, name)
+	return err == nil && found.Mode.IsDir()
 }
 
 // FollowLinks describes each of a folder's links as what it points to, where that can be read.
@@ -112,16 +139,12 @@ func (n Node) Read(ctx context.Context, name string, offset, length int64, out i
 	if length <= 0 {
 		return nil
 	}
-	report, err := n.Client.GetTo(ctx, n.at(name), out, readOptions(offset, length))
+	// A range follows links, as GridFTP servers do.
+	report, err := n.Client.GetTo(ctx, n.at(name), out, treecast.Options{NoNames: true, Offset: offset, Length: length})
 	if err == nil && report.Bytes != length {
 		err = wire.Faultf(wire.Damaged, "%s changed during the transfer", name)
 	}
 	return err
-}
-
-// A range follows links, as GridFTP servers do.
-func readOptions(offset, length int64) treecast.Options {
-	return treecast.Options{NoNames: true, Offset: offset, Length: length}
 }
 
 // MakeFolder makes one that does not exist yet, and any missing parents.

@@ -123,7 +123,7 @@ func refuseFolders(ctx context.Context, all []*destination, base string) {
 	for _, d := range all {
 		if d.stores() && (d.first != nil || path.Base(d.path) != base) {
 			looking.Go(func() error {
-				if found, _, err := d.Look(ctx, d.path); err == nil && found.Mode.IsDir() {
+				if d.isFolder(ctx, d.path) {
 					d.err = notAFile(d.path)
 				}
 				return nil
