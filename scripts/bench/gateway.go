@@ -32,6 +32,11 @@ func throughGateway(ctx context.Context, t *trial) error {
 		if err := b.reportCopies(ctx, client, atMost(1.25)); err != nil {
 			return err
 		}
+		_, sent, err := b.traffic(first)
+		if err != nil {
+			return err
+		}
+		t.report("its host uploads", "datasets", sent[0], target{})
 		usage, err := gateway.Usage()
 		t.report("the gateway", "MiB", float64(usage.PeakResident)/mib, target{})
 		return err

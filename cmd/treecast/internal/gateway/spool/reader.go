@@ -3,10 +3,11 @@ package spool
 import (
 	"context"
 	"io"
+	"time"
 )
 
 // Reader returns the upload's bytes in order as they come, and io.EOF only after Finish.
-func (u *Upload) Reader(ctx context.Context) io.Reader { return reader{ctx, u} }
+func (u *Upload) Reader(ctx context.Context) io.Reader { return &reader{Upload: u, ctx: ctx} }
 
 // ReaderLeft lets writers go on without it, so that what is on its way can still be kept.
 func (u *Upload) ReaderLeft() {
@@ -17,29 +18,43 @@ func (u *Upload) ReaderLeft() {
 }
 
 type reader struct {
-	ctx context.Context
 	*Upload
+	ctx   context.Context
+	pacer pacer
 }
 
-func (r reader) Read(p []byte) (int, error) {
+func (r *reader) Read(p []byte) (int, error) {
 	for r.ctx.Err() == nil {
 		r.mu.Lock()
-		at, ready, room, finished, err := r.read, r.inOrder()-r.read, r.room, r.finished, r.err
+		now, position, finished, err := time.Now(), r.read%max(1, r.room), r.finished, r.err
+		ready := min(int64(len(p)), r.inOrder()-r.read, r.room-position)
+		pace := supply{backlog: r.written.Count() - r.read, arrived: r.arrived, elapsed: now.Sub(r.firstArrival)}
 		r.mu.Unlock()
+		var due <-chan time.Time
 		switch {
 		case err != nil:
 			return 0, err
 		case ready > 0:
-			return r.take(p[:min(int64(len(p)), ready, room-at%room)], at%room)
+			wait := r.pacer.admit(now, ready, pace)
+			if wait <= 0 || finished {
+				return r.take(p[:ready], position)
+			}
+			due = time.After(wait)
+		case len(p) == 0:
+			return 0, nil
 		case finished:
 			return 0, io.EOF
 		}
-		_ = r.readable.Wait(r.ctx)
+		select {
+		case <-due:
+		case <-r.readable:
+		case <-r.ctx.Done():
+		}
 	}
 	return 0, context.Cause(r.ctx)
 }
 
-func (r reader) take(p []byte, position int64) (int, error) {
+func (r *reader) take(p []byte, position int64) (int, error) {
 	if _, err := r.file.ReadAt(p, position); err != nil {
 		return 0, diskError(err)
 	}

@@ -45,7 +45,8 @@ type Upload struct {
 	room             int64
 	window           bool
 	claimed, written spans.Set
-	arrived, read    int64         // by this attempt
+	arrived, read    int64 // by this attempt
+	firstArrival     time.Time
 	moved            chan struct{} // closed when read rises or err is set
 	unread           bool          // the reader has left
 	finished         bool
@@ -73,6 +74,9 @@ func (u *Upload) Write(ctx context.Context, data []byte, offset int64) error {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.written.Add(offset, end)
+	if u.arrived == 0 {
+		u.firstArrival = time.Now()
+	}
 	u.arrived += end - offset
 	u.readable.Fire()
 	return nil
