@@ -32,8 +32,8 @@ one node, and a multicast becomes a broadcast to the nodes that its URLs name.
 
 Users of gsiftp:// act with the credential that the gridmap gives them, and those
 of ftp:// with --identity. It logs to standard error; SIGTERM and SIGINT stop it.`,
-		Example: `  treecast gateway --node node1 --gridmap grid-mapfile --credentials users/
-  treecast gateway --node node1 --identity guest.pem --listen 127.0.0.1:2811 --anonymous
+		Example: `  treecast gateway --node node1 --gridmap grid-mapfile --host-cert host.pem --host-key host.key --trusted-certs certificates
+  treecast gateway --node node1 --identity guest.pem --anonymous
   treecast gateway --node node1 --stdio`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error { return runGateway(cmd, &o) },

@@ -3,6 +3,7 @@
 package gateway_test
 
 import (
+	"errors"
 	"io"
 	"net"
 	"net/netip"
@@ -24,7 +25,7 @@ func TestNothingIsServedBeforeLogIn(t *testing.T) {
 	c.do(331, "USER anonymous")
 	c.do(530, "MKD d")
 	s.contains(c.do(530, "PASS x"), "--anonymous")
-	if _, err := c.ReadLine(); err != io.EOF {
+	if _, err := c.ReadLine(); !errors.Is(err, io.EOF) {
 		t.Errorf("after a refusal the connection gives %v", err)
 	}
 	s.lacks(s.path("n1/d"))

@@ -33,7 +33,7 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener) error {
 			g.spool.Sweep(time.Now())
 		}
 	})
-	g.log.Info("listening", zap.Stringer("address", listener.Addr()), zap.String("node", g.route.Node()),
+	g.log.Info("serving", zap.Stringer("address", listener.Addr()), zap.String("node", g.route.Node()),
 		zap.Bool("gsiftp", g.config.servesGSI()), zap.Bool("anonymous", g.config.Anonymous))
 
 	seats := &seats{strangers: map[netip.Addr]int{}}

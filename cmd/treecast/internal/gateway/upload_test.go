@@ -103,7 +103,7 @@ func TestARestartBuildsOnlyOnWhatIsKept(t *testing.T) {
 	// The first session has not noticed that its client is gone.
 	second.do(200, "MODE E")
 	second.do(350, "REST 0-3,6-9")
-	send(first.site.dial("127.0.0.1", second.passive()), block(0, 3, "def"), block(eod|eof, 1, ""))
+	send(s.dial("127.0.0.1", second.passive()), block(0, 3, "def"), block(eod|eof, 1, ""))
 	s.must(second.PrintfLine("STOR f"))
 	second.expect(150)
 	second.expect(226)
@@ -140,6 +140,8 @@ func TestPartsSentAtOnceAllArrive(t *testing.T) {
 	for _, c := range clients {
 		c.expect(226)
 	}
+	clients[0].start("ESTO A 1000000000000000000 f", 1)
+	clients[0].expect(552)
 	clients[0].put("APPE f", "!", 226)
 	s.holds(s.path("n1/f"), []byte("00\x0011\x0022\x0033!"))
 }

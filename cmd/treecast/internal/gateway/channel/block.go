@@ -65,9 +65,9 @@ func readBlocks(ctx context.Context, r io.Reader, file Sink) (end ending, err er
 	for !end.eod {
 		h, err := readHeader(r)
 		switch {
-		case !end.used && (err == io.EOF || err == nil && h.flags == flagClose && h.count == 0):
+		case !end.used && (errors.Is(err, io.EOF) || err == nil && h.flags == flagClose && h.count == 0):
 			return ending{closing: true}, nil
-		case err == io.EOF || errors.Is(err, io.ErrUnexpectedEOF):
+		case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
 			return end, broken(errCut)
 		case err != nil:
 			return end, broken(err)

@@ -16,6 +16,7 @@ const (
 	MaxStreams = 64
 
 	connectTimeout = 30 * time.Second
+	replyHeadStart = 2 * time.Second
 	drainTimeout   = 2 * time.Second
 	// stallTimeout is how long a transfer may move nothing. It is globus-url-copy's too.
 	stallTimeout = 10 * time.Minute

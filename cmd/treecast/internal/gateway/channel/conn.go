@@ -4,18 +4,23 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"sync/atomic"
 	"time"
 )
 
 // conn is a data connection, on which every wait has a deadline.
 type conn struct {
-	socket *net.TCPConn
-	data   net.Conn // the socket, or TLS on it
-	stripe int      // which target was dialled
+	socket    *net.TCPConn
+	data      net.Conn // the socket, or TLS on it
+	stripe    int      // which target was dialled
+	abandoned atomic.Bool
 }
 
 func (c *conn) Read(p []byte) (int, error) {
 	_ = c.socket.SetReadDeadline(time.Now().Add(stallTimeout))
+	if c.abandoned.Load() {
+		return 0, net.ErrClosed
+	}
 	return c.data.Read(p)
 }
 
@@ -30,6 +35,15 @@ func (c *conn) close() { _ = c.socket.Close() }
 func (c *conn) reset() {
 	_ = c.socket.SetLinger(0)
 	c.close()
+}
+
+// abandon ends reading at once, and resets the connection a little later. A sender
+// that saw the reset first would report that, and not the reply that says why.
+func (c *conn) abandon() {
+	if !c.abandoned.Swap(true) {
+		_ = c.socket.SetReadDeadline(time.Now())
+		time.AfterFunc(replyHeadStart, c.reset)
+	}
 }
 
 // establish readies a new socket, or closes it.

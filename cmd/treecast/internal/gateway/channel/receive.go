@@ -40,7 +40,7 @@ func (c *Channel) receiveBlocks(ctx context.Context, file Sink, connected func()
 	}
 	cancel()
 	for conn := range r.reading {
-		conn.reset()
+		conn.abandon()
 	}
 	for range r.reading {
 		// A connection that the sender did not count may have been writing to the file.
@@ -106,7 +106,9 @@ func (r *receiver) drain() {
 
 func (r *receiver) note(result result) error {
 	delete(r.reading, result.conn)
-	if result.err != nil || result.end.closing {
+	if result.err != nil {
+		result.conn.abandon()
+	} else if result.end.closing {
 		result.conn.close()
 	} else {
 		r.finished = append(r.finished, result.conn)

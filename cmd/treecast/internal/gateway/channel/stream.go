@@ -26,7 +26,7 @@ func (c *Channel) Receive(ctx context.Context, file Sink, start int64, connected
 	if c.settings.Extended {
 		return c.receiveBlocks(ctx, file, connected)
 	}
-	return c.stream(ctx, func(conn *conn) error {
+	return c.stream(ctx, (*conn).abandon, func(conn *conn) error {
 		connected()
 		buf := make([]byte, pieceSize)
 		for offset := start; ; {
@@ -34,7 +34,7 @@ func (c *Channel) Receive(ctx context.Context, file Sink, start int64, connected
 			if err := file.Write(ctx, buf[:n], offset); err != nil {
 				return err
 			}
-			if offset += int64(n); readErr == io.EOF {
+			if offset += int64(n); errors.Is(readErr, io.EOF) {
 				return nil
 			} else if readErr != nil {
 				return broken(readErr)
@@ -56,7 +56,7 @@ func (c *Channel) Send(ctx context.Context, produce Producer) error {
 	if c.settings.Extended {
 		return c.sendBlocks(ctx, produce)
 	}
-	return c.stream(ctx, func(conn *conn) error { return produce(ctx, streamWriter{conn}) })
+	return c.stream(ctx, (*conn).reset, func(conn *conn) error { return produce(ctx, streamWriter{conn}) })
 }
 
 type streamWriter struct{ conn *conn }
@@ -70,16 +70,17 @@ func (s streamWriter) WriteAt(p []byte, _ int64) (int, error) {
 }
 
 // stream runs a transfer on a connection of its own.
-func (c *Channel) stream(ctx context.Context, transfer func(*conn) error) error {
+func (c *Channel) stream(ctx context.Context, fail func(*conn), transfer func(*conn) error) error {
 	conn, err := c.connect(ctx)
 	if err != nil {
 		return err
 	}
-	defer context.AfterFunc(ctx, conn.reset)()
+	defer context.AfterFunc(ctx, func() { fail(conn) })()
 	if err = transfer(conn); err != nil {
-		conn.reset()
+		fail(conn)
+	} else {
+		conn.close()
 	}
-	conn.close()
 	return err
 }
 

@@ -56,14 +56,14 @@ func acceptDelegation(conn *tls.Conn) (*tls.Certificate, error) {
 
 // readCertificate reads one in DER, where its size is always given in two bytes.
 func readCertificate(r io.Reader) (*x509.Certificate, error) {
-	der := make([]byte, 4)
-	if _, err := io.ReadFull(r, der); err != nil {
+	var head [4]byte
+	if _, err := io.ReadFull(r, head[:]); err != nil {
 		return nil, err
 	}
-	if der[0] != 0x30 || der[1] != 0x82 {
+	if head[0] != 0x30 || head[1] != 0x82 {
 		return nil, errors.New("it is no certificate")
 	}
-	der = append(der, make([]byte, int(der[2])<<8|int(der[3]))...)
+	der := append(head[:], make([]byte, int(head[2])<<8|int(head[3]))...)
 	if _, err := io.ReadFull(r, der[4:]); err != nil {
 		return nil, err
 	}

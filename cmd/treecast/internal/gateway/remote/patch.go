@@ -5,8 +5,10 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"path"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 // AtEnd is the offset at which APPE writes.
@@ -23,6 +25,9 @@ func (n Node) Patch(ctx context.Context, name string, offset int64, open func(co
 	if offset == AtEnd {
 		offset = old.Size
 	}
+	if err := n.checkGap(ctx, name, offset-old.Size); err != nil {
+		return err
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	whole, out := io.Pipe()
 	ended := make(chan struct{})
@@ -38,6 +43,18 @@ func (n Node) Patch(ctx context.Context, name string, offset int64, open func(co
 	cancel()
 	_ = whole.Close()
 	<-ended
+	return err
+}
+
+// checkGap keeps an absurd offset from filling the node's disk with zeros.
+func (n Node) checkGap(ctx context.Context, name string, gap int64) error {
+	if gap <= 0 {
+		return nil
+	}
+	space, err := n.Client.Space(ctx, []string{n.at(asFolder(path.Dir(name)))}, treecast.FleetOptions{NoNames: true})
+	if err == nil && gap > space.Nodes[0].Free {
+		err = wire.Faultf(wire.NoSpace, "the offset lies %d bytes beyond the end of %s, and the node has %d free", gap, name, space.Nodes[0].Free)
+	}
 	return err
 }
 
