@@ -106,11 +106,12 @@ func (r *receiver) drain() {
 
 func (r *receiver) note(result result) error {
 	delete(r.reading, result.conn)
-	if result.err != nil {
+	switch {
+	case result.err != nil:
 		result.conn.abandon()
-	} else if result.end.closing {
+	case result.end.closing:
 		result.conn.close()
-	} else {
+	default:
 		r.finished = append(r.finished, result.conn)
 	}
 	if result.end.eod {
