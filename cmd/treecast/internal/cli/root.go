@@ -26,7 +26,7 @@ Nodes pass each block on as it arrives, along trees that mend themselves.`,
 	addGroup(root, "Move data:", newDemoCommand(), newSendCommand(), newGetCommand())
 	addGroup(root, "Look after the copies:", newVerifyCommand(), newLsCommand(), newDfCommand(), newRmCommand())
 	addGroup(root, "Look around:", newNodesCommand(), newJobsCommand(), newProbeCommand())
-	addGroup(root, "Set up a cluster:", newInitCommand(), newIssueCommand(), newRevokeCommand(), newServeCommand())
+	addGroup(root, "Set up a cluster:", newInitCommand(), newIssueCommand(), newRevokeCommand(), newServeCommand(), newGatewayCommand())
 	root.AddCommand(newSSHRelayCommand(), newSlurmRelayCommand())
 	// By itself, cobra answers an unknown shell with help and success.
 	root.InitDefaultCompletionCmd()
