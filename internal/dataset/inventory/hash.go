@@ -1,13 +1,17 @@
 package inventory
 
 import (
+	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
+	"hash/crc32"
 	"slices"
 	"sync/atomic"
 
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/dataset/iodepth"
+	"github.com/treecast/treecast/internal/dataset/ledger"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
@@ -31,11 +35,13 @@ func (v *Inventory) Hash(ctx context.Context, wanted spans.Set, steps *atomic.In
 			sums[v.holder(item)] = hasher.sum(v.Items[item].Size) // right for one that is all holes
 		}
 	}
-	if err := v.hashData(ctx, sums, hasher, steps); err != nil {
+	firstPass := checks{ledger.New(crc32.Size)}
+	defer firstPass.Close()
+	if err := v.hashData(ctx, sums, hasher, firstPass, steps); err != nil {
 		return nil, err
 	}
 	if files, ok := v.source.(*source.Files); ok {
-		if err := files.Verify(ctx); err != nil {
+		if err := files.Verify(ctx, firstPass.matches); err != nil {
 			return nil, err
 		}
 	}
@@ -49,6 +55,16 @@ func (v *Inventory) Hash(ctx context.Context, wanted spans.Set, steps *atomic.In
 	return hashes, nil
 }
 
+// checks holds a CRC of each block read, for a file that has to be read again.
+type checks struct{ *ledger.Ledger }
+
+func crcOf(data []byte) []byte { return binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(data)) }
+
+func (c checks) matches(block int64, data []byte) (matches, known bool) {
+	before := make([]byte, crc32.Size)
+	return c.Get(block, before) == nil && bytes.Equal(before, crcOf(data)), true
+}
+
 // holder returns the entry that has the item's data.
 func (v *Inventory) holder(item int64) int32 {
 	if e := &v.list.Entries[item+1]; e.Kind == dataset.HardLink {
@@ -58,7 +74,7 @@ func (v *Inventory) holder(item int64) int32 {
 }
 
 // hashData reads the entries that are in sums, and puts their hashes there.
-func (v *Inventory) hashData(ctx context.Context, sums map[int32]wire.Hash, hasher *fileHasher, steps *atomic.Int64) error {
+func (v *Inventory) hashData(ctx context.Context, sums map[int32]wire.Hash, hasher *fileHasher, firstPass checks, steps *atomic.Int64) error {
 	var blocks spans.Set
 	for _, run := range v.layout.Runs() {
 		if _, wanted := sums[run.Entry]; wanted {
@@ -66,7 +82,7 @@ func (v *Inventory) hashData(ctx context.Context, sums map[int32]wire.Hash, hash
 			blocks.Add(span.Lo, span.Hi)
 		}
 	}
-	return v.readInOrder(ctx, blocks, func(block int64, data []byte) {
+	return v.readInOrder(ctx, blocks, func(block int64, data []byte) error {
 		steps.Add(1)
 		for piece := range v.layout.Pieces(block, len(data)) {
 			if _, wanted := sums[piece.Entry]; !wanted {
@@ -78,10 +94,11 @@ func (v *Inventory) hashData(ctx context.Context, sums map[int32]wire.Hash, hash
 				sums[piece.Entry] = hasher.sum(e.Size)
 			}
 		}
+		return firstPass.Put(block, crcOf(data))
 	})
 }
 
-func (v *Inventory) readInOrder(ctx context.Context, blocks spans.Set, use func(block int64, data []byte)) error {
+func (v *Inventory) readInOrder(ctx context.Context, blocks spans.Set, use func(block int64, data []byte) error) error {
 	depth, bufs := iodepth.New(ctx), make([][]byte, readAhead)
 	for len(blocks) > 0 {
 		next := blocks.Lowest(readAhead)
@@ -95,7 +112,9 @@ func (v *Inventory) readInOrder(ctx context.Context, blocks spans.Set, use func(
 			return err
 		}
 		for i, block := range numbers {
-			use(block, bufs[i])
+			if err := use(block, bufs[i]); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
