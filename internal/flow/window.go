@@ -102,13 +102,12 @@ func (b *branch) tidy(buf *buffer) {
 	b.offerRoom()
 }
 
-func (b *branch) dropIfUnwanted(buf *buffer) bool {
+func (b *branch) dropIfUnwanted(buf *buffer) {
 	if wanted, _ := b.wanted(buf.position); wanted || buf.users > 0 {
-		return false
+		return
 	}
 	b.leaveWindow(buf)
 	b.recycle(buf)
-	return true
 }
 
 // linger keeps a block for a while, since children that have just been told of it
