@@ -14,6 +14,11 @@ type Source struct{ source request.Source }
 // folder of that name, and "dir/" as its contents.
 func FromPaths(paths ...string) Source { return Source{request.Source{Paths: paths}} }
 
+// FromURLs is FromPaths in which a source may also be on a server: "s3://bucket/key",
+// "s3://bucket/prefix/", an "https://" or "http://" URL, or "hf://ORG/REPO". This
+// process fetches it, with the credentials in its environment, and keeps no copy.
+func FromURLs(sources ...string) Source { return Source{request.Source{Paths: sources, URLs: true}} }
+
 // FromFS is FromPaths within fsys. With no paths it sends all that fsys holds.
 func FromFS(fsys fs.FS, paths ...string) Source {
 	if len(paths) == 0 {

@@ -11,6 +11,8 @@ import (
 // Send puts the source on every destination. It always returns a report, and
 // an error unless every destination holds the data, verified and synced.
 //
+// The one destination may be a bucket, as "s3://bucket/prefix/".
+//
 // In a dry run, nodes that cannot be reached are not an error.
 func (c *Client) Send(ctx context.Context, from Source, to []string, o Options) (*Report, error) {
 	return c.transfer(ctx, o.request(from, to))
@@ -19,6 +21,7 @@ func (c *Client) Send(ctx context.Context, from Source, to []string, o Options) 
 // Get copies a remote file or folder to a local path, with the same staging,
 // checks and resume as [Client.Send], and the same rules for names. The node
 // expands wildcards in the path, unless that exists as it is written.
+// remote may also be a URL, as for [FromURLs], and local one of a bucket.
 func (c *Client) Get(ctx context.Context, remote, local string, o Options) (*Report, error) {
 	return c.transfer(ctx, o.download(remote, request.Download{Path: local}))
 }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/treecast/treecast/internal/config/place"
@@ -79,8 +80,8 @@ func readNode(t *table) Node {
 		Listen:          cmp.Or(t.checkedText("listen", CheckListenAddress), ":"+strconv.Itoa(place.DefaultPort)),
 		Advertise:       t.checkedText("advertise", CheckOneHost),
 		Metrics:         t.checkedText("metrics", CheckListenAddress),
-		Roots:           list(t, "roots", t.doc.resolve),
-		ReadOnlyRoots:   list(t, "read_only_roots", t.doc.resolve),
+		Roots:           list(t, "roots", t.doc.resolveRoot),
+		ReadOnlyRoots:   list(t, "read_only_roots", t.doc.resolveRoot),
 		StateDir:        t.file("state_dir"),
 		Join:            t.hosts("join"),
 		Heads:           t.hosts("heads"),
@@ -107,6 +108,19 @@ func readNode(t *table) Node {
 		}
 	}
 	return node
+}
+
+func (d *document) resolveRoot(text string) (string, error) {
+	if place.ServerScheme(text) != "" {
+		return BucketPrefix(text)
+	}
+	return d.resolve(text)
+}
+
+// BucketPrefix returns an s3:// URL with no slash at its end.
+func BucketPrefix(text string) (string, error) {
+	at, err := place.ParseBucket(text)
+	return strings.TrimSuffix(at.String(), "/"), err
 }
 
 // notLabels are settings that would silently do nothing if they strayed under

@@ -12,7 +12,7 @@ import (
 // Access grants rights to the clients whose names match a pattern.
 type Access struct {
 	Clients     []string // patterns for path.Match
-	Read, Write []string // absolute, clean paths
+	Read, Write []string // absolute, clean paths, or prefixes in buckets
 	Forward     bool
 }
 
@@ -20,8 +20,8 @@ func readAccess(tables []*table) (rules []Access) {
 	for _, t := range tables {
 		rule := Access{
 			Clients: list(t, "clients", parseNamePattern),
-			Read:    list(t, "read", parseAbsolutePath),
-			Write:   list(t, "write", parseAbsolutePath),
+			Read:    list(t, "read", parseGranted),
+			Write:   list(t, "write", parseGranted),
 			Forward: t.flag("forward", false),
 		}
 		t.refuseUnknownKeys()
@@ -63,6 +63,13 @@ func parseNamePattern(text string) (string, error) {
 		return "", fmt.Errorf(`%q is not a pattern; write it like "alice" or "ci-*"`, text)
 	}
 	return text, nil
+}
+
+func parseGranted(text string) (string, error) {
+	if place.IsBucket(text) {
+		return BucketPrefix(text)
+	}
+	return parseAbsolutePath(text)
 }
 
 func parseAbsolutePath(text string) (string, error) {

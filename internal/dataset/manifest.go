@@ -93,6 +93,9 @@ func (e *Entry) Matches(info fs.FileInfo) bool {
 	return e.Lacks&NoTime == 0 && info.Size() == e.Size && info.ModTime().Equal(e.Time())
 }
 
+// IsContents reports whether the dataset is a folder's contents, and not names put into one.
+func (m *Manifest) IsContents() bool { return m.Entries[0].Lacks != NoAttributes }
+
 // Path returns the entry's path below entry 0, or "." for that one.
 func (m *Manifest) Path(entry int32) string { return m.PathFrom(0, entry) }
 

@@ -156,11 +156,28 @@ func (e *edge) connect() (arrival, error) {
 }
 
 func (e *edge) dial(ctx context.Context, attempt wire.Token, stream int) (arrival, error) {
+	f := e.flow
+	conn, err := e.reach(ctx)
+	if err != nil {
+		return arrival{}, err
+	}
+	hello := wire.EdgeHello{Transfer: f.Open.Transfer, From: f.Open.Self, To: e.Peer, Tree: e.Tree,
+		Plan: e.plan, Sends: e.Sends, Attempt: attempt, Stream: stream}
+	if _, err := conn.Greet(ctx, wire.Hello{Purpose: wire.ForEdge, Edge: &hello}); err != nil {
+		return arrival{}, err
+	}
+	return arrival{conn, hello}, nil
+}
+
+func (e *edge) reach(ctx context.Context) (*transport.Conn, error) {
 	f, addr := e.flow, e.Addr
+	if f.Sibling != nil {
+		return f.Sibling(), nil
+	}
 	if addr == "" {
 		var known bool
 		if addr, known = f.Host.HeadAddr(e.Head); !known {
-			return arrival{}, wire.Faultf(wire.Unreachable, "this worker is not registered with that head")
+			return nil, wire.Faultf(wire.Unreachable, "this worker is not registered with that head")
 		}
 	}
 	dialing := transport.Dialing{
@@ -171,19 +188,11 @@ func (e *edge) dial(ctx context.Context, attempt wire.Token, stream int) (arriva
 		dialing.Allow = f.MayServe
 	}
 	conn, err := f.Host.Endpoint.Dial(ctx, addr, dialing)
-	if err != nil {
-		return arrival{}, err
-	}
-	if conn.Peer.Holder() != e.Holder {
+	if err == nil && conn.Peer.Holder() != e.Holder {
 		_ = conn.Close()
-		return arrival{}, wire.Faultf(wire.Unreachable, "another node, %q, answers at %s", conn.Peer.Name, addr)
+		return nil, wire.Faultf(wire.Unreachable, "another node, %q, answers at %s", conn.Peer.Name, addr)
 	}
-	hello := wire.EdgeHello{Transfer: f.Open.Transfer, From: f.Open.Self, To: e.Peer, Tree: e.Tree,
-		Plan: e.plan, Sends: e.Sends, Attempt: attempt, Stream: stream}
-	if _, err := conn.Greet(ctx, wire.Hello{Purpose: wire.ForEdge, Edge: &hello}); err != nil {
-		return arrival{}, err
-	}
-	return arrival{conn, hello}, nil
+	return conn, err
 }
 
 // Accept hands a peer's connection to its edge, if the plan has one for that

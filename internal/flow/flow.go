@@ -72,6 +72,8 @@ type Config struct {
 	// Private keeps the node from supplying files that it held already, which
 	// the client has no right to read.
 	Private bool
+	// Sibling, if set, connects to the peer, which runs in this process too.
+	Sibling func() *transport.Conn
 	// Changed is called when the client should hear of the flow without delay. It must not block.
 	Changed func()
 	// Failed is told when a source can no longer serve, for it has no parent to ask.
@@ -84,6 +86,7 @@ type Flow struct {
 	branches []*branch
 	first    int64 // the position of the first block after the manifest
 	window   int   // buffers for each tree
+	fetched  bool  // the source reads from a server
 	pool     *pool
 	reserved int64
 	sums     *ledger.Ledger
@@ -130,6 +133,9 @@ const (
 	// on a long link wait in the kernel, not here.
 	windowBytes = 24 << 20
 	maxWindow   = 256
+	// A source that reads from a server holds more: its requests are in flight for
+	// longer, and what it has sent may be asked for again.
+	fetchedWindowBytes, maxFetchedWindow = 48 << 20, 1024
 	// guaranteed buffers for each tree are reserved, so that no transfer ever
 	// waits on another for memory.
 	guaranteed = 2
@@ -145,6 +151,13 @@ func New(config Config) (*Flow, error) {
 		progress: wake.NewSignal(), replanned: make(chan struct{}), edges: map[edgeKey]*edge{}, began: time.Now(),
 	}
 	f.window = max(guaranteed, min(maxWindow, int(windowBytes/f.pool.cost))/trees)
+	if config.Source != nil {
+		offer, _ := config.Source.Describe()
+		f.fetched = offer.Fetched
+	}
+	if f.fetched {
+		f.window = max(guaranteed, min(maxFetchedWindow, int(fetchedWindowBytes/f.pool.cost))/trees)
+	}
 	f.reserved = int64(trees) * (guaranteed + 1) * f.pool.cost // one more for what keeps track of them
 	if config.Open.Target != nil {
 		f.reserved += header.ManifestMemory

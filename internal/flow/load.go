@@ -80,6 +80,9 @@ func (f *Flow) readSource(r *request) error {
 	f.disk.start()
 	err := f.Source.ReadBlocks(r.first(), data, f.reads)
 	f.disk.stop()
+	if err != nil && f.fetched && f.ctx.Err() == nil {
+		f.Failed(err)
+	}
 	for i, buf := range r.bufs {
 		buf.data = data[i]
 	}

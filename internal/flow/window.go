@@ -84,15 +84,15 @@ func (b *branch) release(buf *buffer) {
 	b.tidy(buf)
 }
 
-// tidy recycles the buffer if nothing needs it. A node that stores nothing
-// keeps spare blocks while there is room, for a child that starts late.
+// tidy recycles the buffer if nothing needs it. A node that has no disk to
+// read from keeps spare blocks while there is room, for a child that asks late.
 func (b *branch) tidy(buf *buffer) {
 	if buf.users > 0 {
 		return
 	}
 	if b.window[buf.position] != buf {
 		b.recycle(buf)
-	} else if b.storing || b.flow.Source != nil {
+	} else if b.storing || b.flow.Source != nil && !b.flow.fetched {
 		if b.listeners == 0 || b.flow.Source != nil {
 			b.dropIfUnwanted(buf)
 		} else {

@@ -77,20 +77,24 @@ func (r *request) openTarget(ctx context.Context, open *wire.Open) (store.Target
 	if open.Target.Discard {
 		return store.Discard{}, nil
 	}
+	var expected *store.Expected
+	if r.grant != nil {
+		expected = &store.Expected{Name: r.grant.Name}
+	}
 	p := r.policy
+	if p.inBucket(open.Target.Path) {
+		return r.openUpload(ctx, *open.Target, expected)
+	}
 	at, err := p.locate(r.client, open.Target.Path, true)
 	if err != nil {
 		return nil, err
 	}
-	disk := &store.Disk{Place: at, Spec: *open.Target, Transfer: open.Transfer, Self: open.Self, Policy: store.Policy{
+	disk := &store.Disk{Place: at, Spec: *open.Target, Transfer: open.Transfer, Self: open.Self, Expected: expected, Policy: store.Policy{
 		Node: r.host.Name, KeepSetuid: p.KeepSetuid, KeepOwners: p.KeepOwners, SkipReadBack: !p.ReadBack, NoResume: r.noResume,
 		Expiry: r.expiry, Protected: p.protected, Reclaim: r.sessions.reclaim,
 	}}
 	if len(p.AfterCommit) > 0 {
 		disk.Policy.AfterCommit = func(arrival store.Arrival) error { return r.afterCommit(ctx, open.Transfer, arrival) }
-	}
-	if r.grant != nil {
-		disk.Expected = &store.Expected{Name: r.grant.Name}
 	}
 	if err := disk.Check(); err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/text/ospath"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -42,7 +43,7 @@ func (p *policy) findProtected() {
 	for _, rule := range p.Access {
 		gates = slices.Concat(gates, rule.Read, rule.Write)
 	}
-	for _, gate := range gates {
+	for _, gate := range slices.DeleteFunc(gates, place.IsBucket) {
 		links, end := trail(gate)
 		p.protected.Gates = append(append(p.protected.Gates, links...), end)
 	}
@@ -66,7 +67,7 @@ func (p *policy) anyoneWrites(dir string) bool {
 	holds := func(folder string) bool {
 		_, end := trail(folder)
 		_, inside := ospath.Below(end, dir)
-		return inside
+		return inside && !place.IsBucket(folder)
 	}
 	return slices.ContainsFunc(p.roots, func(r root) bool { return r.writable && holds(r.real) }) &&
 		(len(p.Access) == 0 || slices.ContainsFunc(p.Access, func(rule config.Access) bool { return slices.ContainsFunc(rule.Write, holds) }))

@@ -85,16 +85,12 @@ func (r *request) takeInventory(ctx context.Context, query *wire.InventoryQuery)
 		}
 		return inventory.Take(src)
 	}
-	at, err := r.policy.locate(r.client, spec.Path, false)
-	if err != nil {
-		return nil, err
-	}
-	dir, item, err := r.policy.openDir(r.client, at)
+	opened, err := r.policy.openReading(ctx, r.client, spec.Path, false)
 	switch {
 	case errors.Is(err, fs.ErrNotExist): // a granted folder that nobody has written in yet
 		return &inventory.Inventory{Path: spec.Path}, nil
 	case err != nil:
 		return nil, dataset.PathFault("read", spec.Path, err)
 	}
-	return inventory.TakeCopy(ctx, dir, item.Path, *query.Copy, spec)
+	return inventory.TakeCopy(ctx, opened.dir, opened.item.Path, *query.Copy, spec)
 }

@@ -15,7 +15,7 @@ func (r *request) serveJobs(ctx context.Context) error {
 		return err
 	}
 	if query.Submit != nil {
-		query.ID, err = r.submit(query.Submit)
+		query.ID, err = r.submit(ctx, query.Submit)
 	}
 	var found []wire.Job
 	if err == nil {
@@ -25,7 +25,7 @@ func (r *request) serveJobs(ctx context.Context) error {
 }
 
 // submit refuses, while the client is still there, what could never start.
-func (r *request) submit(spec *wire.JobSpec) (id string, err error) {
+func (r *request) submit(ctx context.Context, spec *wire.JobSpec) (id string, err error) {
 	signer, _, err := r.policy.checkGrant(spec.Grant, r.policy.credential.Identity().Holder())
 	if err != nil {
 		return "", err
@@ -33,14 +33,10 @@ func (r *request) submit(spec *wire.JobSpec) (id string, err error) {
 	if signer != r.client {
 		return "", wire.Faultf(wire.Denied, "the job's right was given by %q, not by %q", signer, r.client)
 	}
-	at, err := r.policy.locate(r.client, spec.Source.Path, false)
-	if err != nil {
-		return "", err
-	}
-	scope, err := at.Open()
+	opened, err := r.policy.openReading(ctx, r.client, spec.Source.Path, true)
 	if err == nil {
-		_, err = scope.Lstat(at.Path)
-		_ = scope.Close()
+		_, err = opened.dir.Lstat(opened.item.Path)
+		_ = opened.dir.Close()
 	}
 	if err != nil {
 		return "", dataset.PathFault("read the source", spec.Source.Path, err)

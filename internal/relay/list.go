@@ -34,14 +34,11 @@ func (r *request) serveList(ctx context.Context) error {
 
 // list yields a folder's entries by name, or the one thing at the path, or what its wildcards match.
 func (r *request) list(ctx context.Context, query *wire.ListQuery, yield func(wire.File) error) error {
-	at, err := r.policy.locate(r.client, query.Path, false)
+	opened, err := r.policy.openReading(ctx, r.client, query.Path, true)
 	if err != nil {
 		return err
 	}
-	dir, item, err := r.policy.openDir(r.client, at)
-	if err != nil {
-		return err
-	}
+	dir, item := opened.dir, opened.item
 	defer dir.Close()
 	stat := dir.Lstat
 	if item.Name == "" {

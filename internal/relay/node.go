@@ -25,6 +25,7 @@ import (
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/dataset/iodepth"
+	"github.com/treecast/treecast/internal/dataset/remote/upload"
 	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/flow"
 	"github.com/treecast/treecast/internal/nat"
@@ -69,15 +70,16 @@ type Node struct {
 	cluster overlay.Cluster
 	jobs    *jobs.Manager
 
-	connections atomic.Int64
-	inventories atomic.Int64
-	sessions    sessions
-	hooks       hooks
+	connections  atomic.Int64
+	inventories  atomic.Int64
+	sessions     sessions
+	hooks        hooks
+	uploadMemory *upload.Memory
 }
 
 // New checks the configuration and binds the ports. The caller must Serve the node.
 func New(c config.Node, o Options) (*Node, error) {
-	n := &Node{config: c, home: o.Home, noResume: o.NoResume, log: cmp.Or(o.Log, zap.NewNop()), noisy: rate.NewLimiter(10, 100)}
+	n := &Node{config: c, home: o.Home, noResume: o.NoResume, log: cmp.Or(o.Log, zap.NewNop()), noisy: rate.NewLimiter(10, 100), uploadMemory: upload.NewMemory()}
 	name, err := chooseName(c.Name, o.Credential.Identity())
 	if err != nil {
 		return nil, err

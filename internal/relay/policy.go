@@ -19,11 +19,13 @@ import (
 // policy is what a reload replaces. It never changes once in force.
 type policy struct {
 	config.Node
-	credential *cred.Credential
-	home       string
-	roots      []root
-	names      []wire.Name
-	protected  store.Protected
+	credential    *cred.Credential
+	home          string
+	roots         []root // on disk
+	buckets       []bucketRoot
+	firstIsBucket bool
+	names         []wire.Name
+	protected     store.Protected
 }
 
 type root struct {
@@ -92,6 +94,9 @@ func (p *policy) locate(client, written string, write bool) (store.Place, error)
 	if strings.Contains(name, "\x00") || strings.Contains("/"+name, "/"+dataset.StagingPrefix) {
 		return store.Place{}, wire.Faultf(wire.Denied, "refused the path %s: no file may have that name", shown)
 	}
+	if p.inBucket(written) {
+		return store.Place{}, wire.Faultf(wire.Conflict, "%s lies in a bucket, where this does not work; use the bucket's own tools", shown)
+	}
 	if p.home != "" {
 		if !path.IsAbs(name) {
 			name = p.home + "/" + name
@@ -105,12 +110,12 @@ func (p *policy) locate(client, written string, write bool) (store.Place, error)
 	if slices.Contains(strings.Split(name, "/"), "..") {
 		return store.Place{}, wire.Faultf(wire.Denied, `refused the path %s: ".." could lead outside the node's roots`, shown)
 	}
-	if len(p.roots) == 0 {
+	if len(p.roots)+len(p.buckets) == 0 {
 		return store.Place{}, wire.Faultf(wire.Denied, "the node has no root, and only forwards; start it with --root")
 	}
-	r, rest, ok := p.roots[0], path.Clean(name), true
-	if path.IsAbs(name) {
-		r, rest, ok = p.rootOf(path.Clean(name))
+	r, rest, ok := p.rootOf(path.Clean(name))
+	if !path.IsAbs(name) {
+		r, rest, ok = p.roots[0], path.Clean(name), true
 	}
 	switch {
 	case !ok:
@@ -120,13 +125,24 @@ func (p *policy) locate(client, written string, write bool) (store.Place, error)
 	}
 	at := store.Place{Root: r.real, Within: ".", Path: rest, Shown: written}
 	if len(p.Access) > 0 && !p.confine(&at, r, client, write) {
-		verb := "read"
-		if write {
-			verb = "write"
-		}
-		return store.Place{}, wire.Faultf(wire.Denied, "cannot %s %s: no access rule lets the client %q do so", verb, shown, client)
+		return store.Place{}, noRule(client, shown, write)
 	}
 	return at, p.checkEntrance(path.Join(at.Root, at.Within))
+}
+
+func noRule(client, shown string, write bool) error {
+	verb := "read"
+	if write {
+		verb = "write"
+	}
+	return wire.Faultf(wire.Denied, "cannot %s %s: no access rule lets the client %q do so", verb, shown, client)
+}
+
+func granted(rule config.Access, write bool) []string {
+	if write {
+		return rule.Write
+	}
+	return rule.Read
 }
 
 // rootOf returns the innermost root that holds an absolute path.
@@ -143,25 +159,21 @@ func (p *policy) rootOf(name string) (best root, rest string, ok bool) {
 
 // confine narrows the place to the widest folder that a rule grants, so that no
 // link can lead from there to what the rule does not.
-func (p *policy) confine(at *store.Place, r root, client string, write bool) (granted bool) {
+func (p *policy) confine(at *store.Place, r root, client string, write bool) (allowed bool) {
 	full := at.Path
 	for _, rule := range p.rulesFor(client) {
-		folders := rule.Read
-		if write {
-			folders = rule.Write
-		}
-		for _, folder := range folders {
+		for _, folder := range granted(rule, write) {
 			for _, spelling := range []string{r.real, r.given} {
 				rest, holds := ospath.Below(path.Clean(folder), path.Join(spelling, full))
 				within, inRoot := ospath.Below(spelling, path.Clean(folder))
 				if !inRoot {
 					within, rest = ".", full
 				}
-				if holds && (!granted || within == "." || len(within) < len(at.Within)) {
-					at.Within, at.Path, granted = within, rest, true
+				if holds && (!allowed || within == "." || len(within) < len(at.Within)) {
+					at.Within, at.Path, allowed = within, rest, true
 				}
 			}
 		}
 	}
-	return granted
+	return allowed
 }

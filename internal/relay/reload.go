@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/treecast/treecast/internal/config"
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/dataset"
 	"github.com/treecast/treecast/internal/text/ospath"
@@ -34,14 +35,19 @@ func (n *Node) Reload(c config.Node, credential *cred.Credential) error {
 	}
 	p := &policy{Node: c, credential: credential, home: n.home}
 	for i, given := range slices.Concat(c.Roots, c.ReadOnlyRoots) {
+		if place.IsBucket(given) {
+			if err := p.addBucket(given, i == 0, i < len(c.Roots)); err != nil {
+				return err
+			}
+			continue
+		}
 		r, err := newRoot(given, i < len(c.Roots))
 		if err != nil {
 			return err
 		}
 		for _, outer := range p.roots {
 			if _, inside := ospath.Below(outer.real, r.real); inside && outer.writable && !r.writable {
-				return wire.Usagef("the read-only root %s lies in the writable root %s, through which it could be written",
-					safetext.Name(r.given), safetext.Name(outer.given))
+				return errWritableAround(r.given, outer.given)
 			}
 		}
 		p.roots = append(p.roots, r)
@@ -62,6 +68,10 @@ func (n *Node) Reload(c config.Node, credential *cred.Credential) error {
 	return nil
 }
 
+func errWritableAround(inner, outer string) error {
+	return wire.Usagef("the read-only root %s lies in the writable root %s, through which it could be written", safetext.Name(inner), safetext.Name(outer))
+}
+
 // needRestart returns the keys that differ and that only a start reads.
 func needRestart(was, now config.Node) (keys []string) {
 	for key, same := range map[string]bool{
@@ -79,6 +89,9 @@ func needRestart(was, now config.Node) (keys []string) {
 }
 
 func newRoot(given string, writable bool) (r root, err error) {
+	if scheme := place.ServerScheme(given); scheme != "" {
+		return r, wire.Usagef("a root is a folder or an s3:// prefix, and cannot be a %s:// URL", scheme)
+	}
 	r.writable = writable
 	if r.given, err = ospath.Abs(given); err == nil {
 		r.real, err = filepath.EvalSymlinks(r.given)

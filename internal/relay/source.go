@@ -13,16 +13,37 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
-func (p *policy) openSource(ctx context.Context, client string, spec wire.Source) (source.Source, error) {
-	at, err := p.locate(client, spec.Path, false)
+// reading is a place that a client may read: an item, in the folder that confines it.
+type reading struct {
+	dir      source.Dir
+	item     source.Item
+	realPath string
+}
+
+// openReading takes a path on disk or in a bucket. shallow says that no more than one folder will be listed.
+func (p *policy) openReading(ctx context.Context, client, written string, shallow bool) (reading, error) {
+	if p.inBucket(written) {
+		at, err := p.locateInBucket(client, written, false)
+		if err != nil {
+			return reading{}, err
+		}
+		return at.open(ctx, shallow)
+	}
+	at, err := p.locate(client, written, false)
 	if err != nil {
-		return nil, err
+		return reading{}, err
 	}
 	dir, item, err := p.openDir(client, at)
+	return reading{dir, item, at.RealPath()}, err
+}
+
+func (p *policy) openSource(ctx context.Context, client string, spec wire.Source) (source.Source, error) {
+	opened, err := p.openReading(ctx, client, spec.Path, false)
 	if err != nil {
 		return nil, dataset.PathFault("read the source", spec.Path, err)
 	}
-	items, realPath := []source.Item{item}, at.RealPath()
+	dir, item := opened.dir, opened.item
+	items, realPath := []source.Item{item}, opened.realPath
 	if spec.Wildcards {
 		if items, err = source.Expand(ctx, dir, item); err != nil {
 			_ = dir.Close()

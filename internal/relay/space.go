@@ -18,6 +18,7 @@ func (r *request) serveSpace() error {
 	if err != nil {
 		space.Fault = dataset.PathFault("measure", query.Path, err)
 	}
+	space.Bucket = r.policy.inBucket(query.Path)
 	return answer(r, &space)
 }
 

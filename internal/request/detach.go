@@ -26,6 +26,12 @@ func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Jo
 		clash{valid < 0, "a job's right cannot last a negative time"},
 	)
 	if err == nil {
+		err = r.placeURLs()
+	}
+	if err == nil && r.toBucket() {
+		err = wire.Usagef("a node writes to no address that it is given; make the bucket a node's root, and send there")
+	}
+	if err == nil {
 		err = r.prepare(ctx)
 	}
 	if err := cmp.Or(err, refuse(

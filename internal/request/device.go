@@ -21,9 +21,15 @@ import (
 // openDevice has a download write into a device or a pipe that is named as its
 // destination, as cp does. It returns nil for any other destination.
 func (r *call) openDevice(ctx context.Context) (file *os.File, err error) {
-	local := r.Download.Path
+	if r.toBucket() {
+		return nil, nil
+	}
+	local, name := r.Download.Path, ""
+	if len(r.spec.From) > 0 {
+		name = place.ArrivalName(r.spec.From[0].Path)
+	}
 	info, err := os.Stat(local)
-	if name := place.ArrivalName(r.spec.From[0].Path); err == nil && info.IsDir() && name != "" {
+	if err == nil && info.IsDir() && name != "" {
 		local = strings.TrimSuffix(local, "/") + "/" + name
 		info, err = os.Lstat(local) // a link there may be the node's choice
 	}

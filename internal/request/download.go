@@ -36,15 +36,20 @@ func (r *call) openDownload() error {
 		r.spec.Source.OneFile, r.spec.Target.Path, r.spec.LocalTarget = true, "-", &store.Ordered{Out: out}
 		return nil
 	}
+	var expected *store.Expected
+	if len(r.spec.From) > 0 { // a node must not bring names that were not asked for
+		expected = &store.Expected{Name: place.ArrivalName(r.spec.From[0].Path), Wildcards: r.spec.Source.Wildcards}
+	}
+	if r.toBucket() {
+		return r.openUpload(expected)
+	}
 	local := r.Download.Path
 	at, err := store.Unconfined(local)
 	if err != nil {
 		return dataset.PathFault("write to", local, err)
 	}
 	r.spec.Target.Path = local
-	disk := &store.Disk{Place: at, Spec: r.spec.Target, Policy: store.Policy{Node: r.host.Name},
-		// The node must not bring names that were not asked for.
-		Expected: &store.Expected{Name: place.ArrivalName(r.spec.From[0].Path), Wildcards: r.spec.Source.Wildcards}}
+	disk := &store.Disk{Place: at, Spec: r.spec.Target, Policy: store.Policy{Node: r.host.Name}, Expected: expected}
 	if r.stateDir != "" && !r.Target.DryRun {
 		// Apart from the notes of a node with the same state folder, which has its own expiry.
 		disk.Policy.Expiry = &store.Expiry{Notes: filepath.Join(r.stateDir, "downloads"), After: config.DefaultNode().StagingExpiry}

@@ -29,7 +29,7 @@ func (r *call) transfer(ctx context.Context) transfer.Result {
 			forecasts[v.Node] = v
 		}
 	}
-	if _, toStream := r.spec.LocalTarget.(*store.Ordered); r.Target.Checksum && len(forecasts) > 0 && r.From.Reader == nil && !toStream {
+	if _, toStream := r.spec.LocalTarget.(*store.Ordered); r.Target.Checksum && len(forecasts) > 0 && r.From.Reader == nil && !toStream && !r.toBucket() {
 		if err := r.compareByContent(ctx, forecasts); err != nil {
 			r.warn(fmt.Sprintf("the forecasts count every file, since none could be compared: %v", err))
 		}

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -32,9 +33,10 @@ func (c *Client) Gather(ctx context.Context, request Request) (Result, error) {
 	err := refuse(
 		clash{r.AnySource, "--any reads one dataset from several nodes, and a gather reads each node's own; choose one"},
 		clash{r.AutoRoute, "--route auto measures from one source, so a gather must name its hops with --via"},
+		clash{place.ServerScheme(r.From.Remote) != "", "a gather reads from nodes, and a URL names none"},
 		clash{r.Download.Path == "", "a gather needs a folder to write in"},
 	)
-	if err == nil {
+	if err = cmp.Or(err, r.placeURLs()); err == nil {
 		err = r.prepare(ctx)
 	}
 	if err != nil {

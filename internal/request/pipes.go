@@ -21,7 +21,7 @@ func (r *call) isStream(written string) bool {
 	}
 	info, err := stat(written)
 	_, isOpen := ospath.Descriptor(written)
-	return r.From.FS == nil && err == nil && source.IsStream(info.Mode()) && (isOpen || info.Mode()&fs.ModeSocket == 0)
+	return r.From.FS == nil && !r.From.isURL(written) && err == nil && source.IsStream(info.Mode()) && (isOpen || info.Mode()&fs.ModeSocket == 0)
 }
 
 // streamPipe makes a pipe that is the only source a stream, unless the options need its size.

@@ -47,6 +47,11 @@ func (r *call) openLocalReference(ctx context.Context, ref *reference) (hash fun
 	if err != nil {
 		return nil, err
 	}
+	if offer, _ := src.Describe(); offer.Header.Stream {
+		src.Close()
+		return nil, wire.Usagef("the source can only be read as a stream, and a stream cannot be verified")
+	}
+	r.notes = reading.notes
 	taken, err := inventory.Take(src)
 	if err != nil {
 		return nil, err

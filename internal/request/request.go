@@ -3,7 +3,7 @@
 //
 //	spec.go, source.go    refuse what is wrong with the call itself
 //	resolve.go, names.go  turn places into routes, asking the cluster if need be
-//	source.go             list a local source
+//	source.go, urls.go    list a source on this machine or on a server
 //	launch.go, route.go   start relays, or choose hops by measurement
 //	package transfer      move the data
 //	result.go             sum up
@@ -17,6 +17,8 @@ import (
 	"os"
 	"time"
 
+	"github.com/treecast/treecast/internal/dataset/remote/bucket"
+	"github.com/treecast/treecast/internal/dataset/remote/upload"
 	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -53,6 +55,9 @@ type Request struct {
 // holds the data; the result is of use either way.
 func (c *Client) Transfer(ctx context.Context, request Request) (Result, error) {
 	r := &call{Client: c, Request: request}
+	if err := r.placeURLs(); err != nil {
+		return r.refused(err)
+	}
 	r.Source.Wildcards = r.From.Remote != ""
 	defer r.streamPipe()()
 	err := r.prepare(ctx)
@@ -83,6 +88,11 @@ type call struct {
 	gathers bool
 	// asked follows the nodes that askAll is asking.
 	asked *fleetProgress
+	// commits has what each revision on a hub stood for at the start.
+	commits map[string]string
+	// bucket is set if the destination is one.
+	bucket       *bucket.Bucket
+	uploadMemory *upload.Memory
 }
 
 // prepare refuses all that is wrong with the call itself, and finds the nodes.
@@ -96,9 +106,16 @@ func (r *call) prepare(ctx context.Context) (err error) {
 	if err := r.From.check(r.Request); err != nil {
 		return err
 	}
-	if err := r.findNodes(ctx, wire.Writable); err != nil {
+	if !r.needsNoNode() {
+		err = r.findNodes(ctx, wire.Writable)
+	}
+	if err == nil && r.toBucket() {
+		err = r.openBucket(ctx)
+	}
+	if err != nil {
 		return err
 	}
+	r.commits = map[string]string{}
 	if len(r.Source.Only.Paths) > 0 {
 		r.takeContents()
 	}
@@ -143,7 +160,7 @@ func (r *call) run(ctx context.Context) (Result, error) {
 		return r.refused(err)
 	}
 	defer stop()
-	if r.AutoRoute {
+	if r.splitAmongSources(ctx); r.AutoRoute {
 		return r.runRouted(ctx)
 	}
 	return r.finish(r.transfer(ctx))

@@ -16,9 +16,10 @@ import (
 )
 
 // Source is what a transfer sends: a remote place, a stream that Paths names,
-// or else the Paths, which lie in FS if that is set.
+// or else the Paths, which lie in FS if that is set, and may be on servers if URLs is.
 type Source struct {
 	Paths  []string
+	URLs   bool
 	FS     fs.FS
 	Reader io.Reader
 	Remote string
@@ -56,39 +57,58 @@ func (r *call) takeContents() {
 	}
 }
 
-// listSource lists a local source.
+// listSource lists a source that this machine reads.
 func (r *call) listSource(ctx context.Context) (source.Source, error) {
-	s, spec := r.From, &r.spec
+	s := r.From
 	if s.Reader != nil {
-		reader := s.Reader
-		if spec.Target.DryRun {
-			reader = strings.NewReader("") // leave it for the real run
-		}
-		stream := source.NewStream(s.Paths[0], reader, spec.Source.BlockSize)
-		return stream, stream.AdjustMode(spec.Source)
+		return r.newStream(s.Paths[0], s.Reader)
 	}
-	dir := source.Local()
+	mounts := &source.Mounts{}
+	var items []source.Item
+	for _, written := range s.Paths {
+		found, stream, err := r.findItems(ctx, written, mounts)
+		if err != nil {
+			_ = mounts.Close()
+			return nil, err
+		}
+		if items = append(items, found...); stream != nil {
+			return stream, nil
+		}
+	}
+	var dir source.Dir = mounts
 	if s.FS != nil {
 		dir = source.FS(s.FS)
 	}
-	items := make([]source.Item, len(s.Paths))
-	for i, written := range s.Paths {
-		items[i] = source.Item{Path: written, Shown: written, Name: place.ArrivalName(written)}
-		if s.FS != nil {
-			items[i].Path = path.Clean(written)
-		} else if items[i].Follow = source.IsSystemLink(written); r.isStream(written) {
-			items[i].Follow = true
-			items[i].Spool = func(ctx context.Context) (*os.File, int64, error) { return r.spool(ctx, written) }
-		}
-		if written == "" || s.FS != nil && !fs.ValidPath(items[i].Path) {
-			return nil, wire.Usagef("%q is not a valid path for a source", safetext.Name(written))
-		}
-	}
-	options := spec.Source
+	options := r.spec.Source
 	options.Sole = true
 	files, err := source.Open(ctx, dir, items, "", options)
 	if err != nil {
 		return nil, err
 	}
 	return files, nil
+}
+
+func (r *call) newStream(name string, reader io.Reader) (*source.Stream, error) {
+	if r.spec.Target.DryRun {
+		reader = strings.NewReader("") // leave it for the real run
+	}
+	stream := source.NewStream(name, reader, r.spec.Source.BlockSize)
+	return stream, stream.AdjustMode(r.spec.Source)
+}
+
+func (r *call) findItems(ctx context.Context, written string, mounts *source.Mounts) ([]source.Item, *source.Stream, error) {
+	if r.From.isURL(written) {
+		return r.openURL(ctx, written, mounts)
+	}
+	item := source.Item{Path: written, Shown: written, Name: place.ArrivalName(written)}
+	if r.From.FS != nil {
+		item.Path = path.Clean(written)
+	} else if item.Follow = source.IsSystemLink(written); r.isStream(written) {
+		item.Follow = true
+		item.Spool = func(ctx context.Context) (*os.File, int64, error) { return r.spool(ctx, written) }
+	}
+	if written == "" || strings.Contains(written, "\x00") || r.From.FS != nil && !fs.ValidPath(item.Path) {
+		return nil, nil, wire.Usagef("%q is not a valid path for a source", safetext.Name(written))
+	}
+	return []source.Item{item}, nil, nil
 }

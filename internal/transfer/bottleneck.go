@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/text/units"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
@@ -53,11 +54,17 @@ func (t *transfer) bottleneck() Bottleneck {
 		return Bottleneck{Kind: "limit", Detail: "the rate limit"}
 	}
 	if share(last.final.Disk+last.took-last.verifyingAt, &last.final) > mostly && !starved(&last.final) {
+		if place.IsBucket(last.place) {
+			return Bottleneck{Kind: "disk", Node: last.label, Detail: "the bucket, or the link to it"}
+		}
 		return named("disk", last, "the disk of %s")
 	}
 	source := t.sources[0]
 	traffic := &source.status.Traffic
 	if share(traffic.Disk, traffic) > mostly && !starved(traffic) {
+		if t.offer.Fetched {
+			return named("source_disk", source, "the source's server, or the link from there to %s")
+		}
 		return named("source_disk", source, "the source's disk, at %s")
 	}
 	for _, m := range t.members {

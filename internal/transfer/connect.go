@@ -1,15 +1,12 @@
 package transfer
 
 import (
-	"context"
 	"errors"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/treecast/treecast/internal/dataset/source"
-	"github.com/treecast/treecast/internal/flow/session"
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -26,9 +23,6 @@ const (
 	maxSilences  = 3
 
 	maxRetryPause = time.Second
-
-	// maxManifest bounds the memory that a node can make a download take.
-	maxManifest = 2 << 30
 )
 
 // connect starts one attempt to reach the member.
@@ -71,22 +65,6 @@ func (t *transfer) connect(m *member) {
 		t.post(func() { t.onContact(m, contact, took) })
 		<-contact.Closed()
 	})
-}
-
-func (t *transfer) startLocal(m *member) {
-	role := session.Role{Host: t.host, Target: t.LocalTarget, MaxManifest: maxManifest}
-	if m.role == tree.Source {
-		role = session.Role{Host: t.host, Source: func(context.Context) (source.Source, error) { return t.Local, nil }}
-	}
-	s := session.New(t.ctx, t.open(m), role)
-	near, far := transport.Pipe()
-	t.workers.Go(s.Run)
-	t.workers.Go(func() { s.Attach(far) })
-	m.node, m.patience = wire.Node{Name: t.host.Name, Instance: t.host.Instance, Kernel: t.host.Kernel, Mesh: true}, basePatience
-	if !t.Offline {
-		m.holder = t.host.Endpoint.Credential().Identity().Holder()
-	}
-	t.startLink(m, near)
 }
 
 func (t *transfer) onContact(m *member, contact *overlay.Contact, took time.Duration) {

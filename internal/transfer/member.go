@@ -109,6 +109,7 @@ func (t *transfer) enrol() {
 	}
 	if t.LocalTarget != nil {
 		t.destinations = append(t.destinations, add(wire.Destination{Path: t.Target.Path}, tree.Store))
+		t.destinations[0].label = cmp.Or(t.LocalLabel, ThisMachine)
 	}
 	for _, d := range t.Destinations {
 		if d.ForwardOnly {

@@ -5,19 +5,20 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
 )
 
 // overlap refuses a destination that lies in the source or around it, by their
-// paths on one node. The writer looks further, by whatever way it is reached.
+// paths on one node or in one bucket. The writer looks further, by whatever way it is reached.
 func (t *transfer) overlap(m *member) *wire.Fault {
 	for _, s := range t.sources {
-		if !m.storing() || s.offer == nil || s.offer.Path == "" || m.place == "" || s.node.Instance != m.node.Instance {
+		if !m.storing() || s.offer == nil || s.offer.Path == "" || m.place == "" || s.node.Instance != m.node.Instance && !place.IsBucket(m.place) {
 			continue
 		}
-		from, to := s.offer.Path, path.Join(m.place, s.offer.Name)
+		from, to := path.Clean(s.offer.Path), path.Join(m.place, s.offer.Name)
 		if origins := s.offer.Origins; len(origins) > 0 && (from == to || from == m.place && !origins[0].Folder) {
 			continue // it simply is the source, as the writer will find
 		}

@@ -45,7 +45,8 @@ func (t *transfer) replan() {
 	if t.plan == nil && slices.ContainsFunc(t.members, func(m *member) bool {
 		return !m.settled() || m.role == tree.Source && !m.gone && (m.seen || t.Target.Striped) && !t.proven(m)
 	}) {
-		if t.Target.Striped {
+		// A source that came later would be given no tree.
+		if t.Target.Striped || t.Source.Split && slices.ContainsFunc(t.sources, func(m *member) bool { return !m.gone && m.seen && !t.proven(m) }) {
 			return
 		}
 		due = t.lastJoin.Add(max(minGrace, t.lastJoin.Sub(t.began)/2))
@@ -101,6 +102,8 @@ func (t *transfer) addEdge(parts []wire.Assignment, like wire.Edge, supplier, ch
 		edge.Peer, edge.Name, edge.Holder, edge.Sends = wire.ID(peer.id), peer.node.Name, peer.holder, m == supplier
 		switch {
 		case m != dialler:
+		case peer.local():
+			edge.Addr = inProcess
 		case m.isBehind(peer):
 			edge.Head = peer.node.Instance
 		default:

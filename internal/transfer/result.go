@@ -2,7 +2,6 @@ package transfer
 
 import (
 	"fmt"
-	"path"
 	"slices"
 	"strings"
 	"time"
@@ -147,7 +146,7 @@ func (t *transfer) arrival(m *member) string {
 	case m.outcome.Path != "":
 		return m.outcome.Path
 	case t.offer != nil && t.offer.Name != "" && (m.Path == "" || strings.HasSuffix(m.Path, "/")):
-		return path.Join(m.Path, t.offer.Name)
+		return m.Path + t.offer.Name
 	}
 	return m.Path
 }

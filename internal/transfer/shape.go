@@ -9,10 +9,14 @@ import (
 	"github.com/treecast/treecast/internal/tree"
 )
 
-const defaultFanout = 2
+const (
+	defaultFanout = 2
+	// maxSplit sources fetch a share each, since every tree has edges of its own. Any others stand by.
+	maxSplit = 8
+)
 
 func (t *transfer) chooseShape() tree.Shape {
-	shape := tree.Shape{Fanout: cmp.Or(t.Shape.Fanout, defaultFanout), Trees: t.Shape.Trees, Ordered: t.Shape.Ordered, Striped: t.Target.Striped}
+	shape := tree.Shape{Fanout: cmp.Or(t.Shape.Fanout, defaultFanout), Trees: t.Shape.Trees, Ordered: t.Shape.Ordered, Striped: t.Target.Striped, Split: t.Source.Split}
 	if t.Local != nil {
 		offer, _ := t.Local.Describe()
 		shape.Stream = offer.Header.Stream
@@ -22,6 +26,8 @@ func (t *transfer) chooseShape() tree.Shape {
 	case shape.Trees > 0:
 	case shape.Striped:
 		shape.Trees = stripeCount(len(t.sources), len(t.destinations))
+	case shape.Split && !shape.Ordered:
+		shape.Trees = min(len(t.sources), maxSplit)
 	case shape.Ordered, !t.exact() && !t.hopsMeet():
 		shape.Trees = 1
 	default:

@@ -20,6 +20,7 @@ import (
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/flow"
+	"github.com/treecast/treecast/internal/flow/session"
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
@@ -35,6 +36,7 @@ type Spec struct {
 
 	// Either LocalTarget receives it, or the Destinations do.
 	LocalTarget  store.Target
+	LocalLabel   string // what its verdict calls it, if not this machine
 	Destinations []wire.Destination
 	Target       wire.Target
 
@@ -80,6 +82,7 @@ type transfer struct {
 	sources      []*member
 	destinations []*member
 	instances    map[wire.Token]*member // of the destinations
+	localWriter  *session.Session
 
 	offer       *wire.Offer
 	reference   *member     // the source that the others are compared with

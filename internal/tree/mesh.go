@@ -93,7 +93,7 @@ func (m mesh) chooses(id ID) bool {
 // furtherSources returns the sources that stand beside the tree's own, and so
 // can supply the same nodes with no hop bypassed.
 func (m mesh) furtherSources(first ID) (sources []ID) {
-	if m.feeder != first {
+	if m.feeder != first || m.shape.Split {
 		return nil
 	}
 	for id := range ID(len(m.members)) {

@@ -23,6 +23,8 @@ type Shape struct {
 	Ordered bool
 	// Striped gives each tree one source and one storing node.
 	Striped bool
+	// Split leaves each tree to its own source, while that is up.
+	Split bool
 	// Stream means that the source cannot go back, so no node may be left for later.
 	Stream bool
 	// Suppliers is how many of its neighbours each node gets blocks from. Zero
@@ -182,7 +184,7 @@ func (p *Planner) Next() *Plan {
 	p.assignStripes(hops)
 	groups := make([][]*group, p.shape.Trees)
 	for tree := range groups {
-		if groups[tree] = groups[0]; tree == 0 || p.shape.Striped {
+		if groups[tree] = groups[0]; tree == 0 || p.stripes[tree] != p.stripes[0] {
 			groups[tree] = p.groups(p.stripes[tree], hops)
 		}
 	}

@@ -76,7 +76,7 @@ var scenarios = append([]scenario{
 	{"slurm", "8 nodes, 200 Mbit/s, 256 MiB, --slurm in an allocation", part{45, underSlurm}, part{105, underSlurmPeers}},
 	{"gather", "1 MiB from each of 200 nodes, to a client at 200 Mbit/s", part{30, gather}, part{}},
 	{scalingName, "1 to 29 nodes, 50 Mbit/s, 16 MiB", part{56, scaling}, part{150, scalingPeers}},
-}, storageScenarios...)
+}, slices.Concat(storageScenarios, serverScenarios)...)
 
 // choose finds the scenarios by name; no names means all.
 func choose(names []string) ([]scenario, error) {

@@ -25,6 +25,7 @@ import (
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/relay"
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/test/servers"
 )
 
 func TestMain(m *testing.M) {
@@ -32,7 +33,18 @@ func TestMain(m *testing.M) {
 	// The parallel tests mostly wait. A flag that is given still wins.
 	check(flag.Set("test.parallel", "8"))
 	// memberlist cannot be waited for: a probe under way runs out by itself.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/hashicorp/memberlist.(*Memberlist).probeNode"))
+	goleak.VerifyTestMain(withServers{m}, goleak.IgnoreAnyFunction("github.com/hashicorp/memberlist.(*Memberlist).probeNode"))
+}
+
+var origins *servers.Servers
+
+// withServers stops them before the search for leaks.
+type withServers struct{ *testing.M }
+
+func (m withServers) Run() int {
+	origins = servers.Start()
+	defer origins.Close()
+	return m.M.Run()
 }
 
 // patience bounds every wait. It is only ever used up by a test that fails.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/internal/transport/wire"
 )
 
 func TestBroadcastSurvivesLostRelays(t *testing.T) {
@@ -221,12 +223,14 @@ func TestForgedManifestIsNeverUsed(t *testing.T) {
 func TestMeddlingDuringATransfer(t *testing.T) {
 	const size = 4 * mib
 	old := []byte("the old version")
+	// The node runs in this process, and could not tell this process's writes from its own.
+	intrude := func(script, path string) { check(exec.Command("sh", "-c", script, path).Run()) }
 	for name, test := range map[string]struct {
 		meddle func(source string, n *node)
 		words  string // of the first node's failure, if it must fail
 	}{
-		"staging overwritten": {meddle: func(_ string, n *node) { overwrite(n.staged(), 10, []byte("rot")) }},
-		"staging cut short":   {meddle: func(_ string, n *node) { check(os.Truncate(n.staged(), 0)) }},
+		"staging overwritten": {meddle: func(_ string, n *node) { intrude(`echo rot 1<>"$0"`, n.staged()) }},
+		"staging cut short":   {meddle: func(_ string, n *node) { intrude(`: >"$0"`, n.staged()) }},
 		"staged file removed": {meddle: func(_ string, n *node) { check(os.Remove(n.staged())) }},
 		"source overwritten":  {func(f string, _ *node) { overwrite(f, size-10, []byte("x")) }, "changed while it was being sent"},
 		"source cut short":    {func(f string, _ *node) { check(os.Truncate(f, 10)) }, "changed while it was being sent"},
@@ -241,9 +245,19 @@ func TestMeddlingDuringATransfer(t *testing.T) {
 			c := newCluster(t)
 			nodes, file := c.nodes(2), c.file("f", size)
 			put(nodes[0].path("in/f"), old)
-			o := at(size, 0.3, func() { test.meddle(file, nodes[0]) })
-			o.Fanout = 1
-			report, _ := c.try(file, everyAt(nodes, "in/"), o)
+			// The way to the node is shut meanwhile, so the transfer cannot run ahead of the meddling.
+			meddle := sync.OnceFunc(func() {
+				c.until("something is staged", func() bool {
+					return len(staging(nodes[0].root)) > 0 && slices.ContainsFunc(must(filepath.Glob(nodes[0].staged())), func(f string) bool { return must(os.Stat(f)).Size() > 0 })
+				})
+				test.meddle(file, nodes[0])
+			})
+			nodes[0].proxied().tamper.Store(new(func(frame *wire.Frame, _ []byte) {
+				if frame.Number >= 16 {
+					meddle()
+				}
+			}))
+			report, _ := c.try(file, everyAt(nodes, "in/"), treecast.Options{Fanout: 1, NoEncrypt: true, Limit: size / 2})
 			for i, d := range report.Destinations {
 				if d.Err == nil {
 					c.sameTree(file, nodes[i].path("in/f"))

@@ -45,7 +45,7 @@ func run(m *testing.M) error {
 		return err
 	}
 	binary = filepath.Join(dir, "treecast")
-	if out, err := exec.CommandContext(interrupted, "go", "build", "-o", binary, "../../cmd/treecast").CombinedOutput(); err != nil {
+	if out, err := exec.CommandContext(interrupted, "go", "build", "-ldflags=-s -w", "-o", binary, "../../cmd/treecast").CombinedOutput(); err != nil {
 		return fmt.Errorf("build treecast: %w\n%s", err, out)
 	}
 	m.Run()

@@ -59,8 +59,14 @@ func relays(host *lab.Host) (found []string) {
 	return found
 }
 
-func TestSlurmBringsTheProgramBesideARunningStep(t *testing.T) {
+func TestSlurmBringsTheProgram(t *testing.T) {
 	b := newSlurmBed(t, 0, filepath.Dir(binary))
+	b.must(b.salloc(`"$0" send --slurm "$1" "@all:$2/"`).Wait(b.ctx))
+	b.arrived(b.nodes...)
+}
+
+func TestSlurmCommandsBesideARunningStep(t *testing.T) {
+	b := newSlurmBed(t, 0)
 	s := b.salloc(`srun --ntasks=6 --mem=500 sh -c 'touch "$0/busy"; exec sleep 600' "$2" &
 		until [ $(ls "$2"/../../hosts/n?/root/busy 2>/dev/null | wc -l) = 3 ]; do sleep 0.05; done
 		"$0" send --slurm "$1" "@all:$2/"

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/treecast/treecast/internal/text/safetext"
 )
 
 // IsRemote reports whether arg names a remote place. As in scp it does if a
@@ -20,7 +22,7 @@ func IsRemote(arg string) bool {
 func Parse(arg string) ([]Place, error) {
 	places, err := parse(arg)
 	if err != nil {
-		return nil, fmt.Errorf("%q: %w", arg, err)
+		return nil, fmt.Errorf("%q: %w", safetext.WithoutSecrets(arg), err)
 	}
 	return places, nil
 }
@@ -95,7 +97,7 @@ func (p Place) pathReadsAsPort() bool {
 func ParseNode(arg string) ([]Place, error) {
 	places, err := parseNode(arg)
 	if err != nil {
-		return nil, fmt.Errorf("%q: %w", arg, err)
+		return nil, fmt.Errorf("%q: %w", safetext.WithoutSecrets(arg), err)
 	}
 	return places, nil
 }

@@ -10,7 +10,7 @@ import (
 const scheme = "treecast"
 
 // "node1://srv" is a host and a path in scp's form, but "https://srv" is a slip.
-var schemePattern = regexp.MustCompile(`^(?i:treecast|gsiftp|sshftp|ftps?|https?|sftp|scp|ssh|rsync|s3|file)://`)
+var schemePattern = regexp.MustCompile(`^(?i:treecast|gsiftp|sshftp|ftps?|https?|sftp|scp|ssh|rsync|s3|hf|file)://`)
 
 func cutScheme(arg string) (name, rest string, isURL bool) {
 	if !schemePattern.MatchString(arg) {
@@ -21,6 +21,9 @@ func cutScheme(arg string) (name, rest string, isURL bool) {
 }
 
 func wrongScheme(name string) error {
+	if ServerScheme(name+"://") != "" {
+		return fmt.Errorf("this needs a node, and %s:// names none; write %s://host/path or host:path", name, scheme)
+	}
 	return fmt.Errorf("%s:// is not spoken here; write %s://host/path or host:path", name, scheme)
 }
 

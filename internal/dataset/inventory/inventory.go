@@ -50,7 +50,7 @@ func Take(src source.Source) (*Inventory, error) {
 		}
 		v.Items[i] = item
 	}
-	if v.Outline.Contents = list.Entries[0].Lacks != dataset.NoAttributes; !v.Outline.Contents {
+	if v.Outline.Contents = list.IsContents(); !v.Outline.Contents {
 		for _, top := range list.Children(0) {
 			v.Outline.Tops = append(v.Outline.Tops, list.Entries[top].Name)
 		}

@@ -24,6 +24,7 @@ const (
 // Depth runs the requests of one stage of a transfer. A request may make further
 // ones through the same Depth; the outer ones are then shared out first.
 type Depth struct {
+	ctx   context.Context
 	limit *Limit
 	depth atomic.Int32 // the finder's, to read without the lock
 
@@ -51,10 +52,13 @@ type loop struct {
 
 // New returns a Depth that starts at one, under the context's Limit.
 func New(ctx context.Context) *Depth {
-	d := &Depth{limit: limitOf(ctx), finder: finder{depth: 1, most: Most}}
+	d := &Depth{ctx: ctx, limit: limitOf(ctx), finder: finder{depth: 1, most: Most}}
 	d.depth.Store(1)
 	return d
 }
+
+// Context ends when the stage does, for the requests that can be interrupted.
+func (d *Depth) Context() context.Context { return d.ctx }
 
 // Now returns the present depth.
 func (d *Depth) Now() int { return int(d.depth.Load()) }

@@ -21,8 +21,11 @@ func (f *Files) ReadBlocks(first int64, bufs [][]byte, depth *iodepth.Depth) err
 		bufs[i] = bufs[i][:f.layout.Length(first+int64(i))]
 	}
 	if extent, whole := f.layout.Extent(first, bufs); whole {
-		f.noteWholeBlocks(first, int64(len(bufs)), f.read(extent, depth))
-		return nil
+		s, err := f.read(extent, depth)
+		if err == nil {
+			f.noteWholeBlocks(first, int64(len(bufs)), s)
+		}
+		return err
 	}
 	for i := range bufs {
 		if err := f.readPieces(first+int64(i), bufs[i], depth); err != nil {
@@ -37,10 +40,13 @@ func (f *Files) readPieces(block int64, buf []byte, depth *iodepth.Depth) error 
 	f.layout.Pad(block, buf)
 	extents := f.layout.Extents(block, [][]byte{buf})
 	shares := make([]share, len(extents))
-	_ = depth.Each(len(extents), func(i int) error {
-		shares[i] = f.read(extents[i], depth)
-		return nil
+	err := depth.Each(len(extents), func(i int) (err error) {
+		shares[i], err = f.read(extents[i], depth)
+		return err
 	})
+	if err != nil {
+		return err
+	}
 	merged, i := shares[:0], 0
 	for piece := range f.layout.Pieces(block, len(buf)) {
 		s := shares[i]
@@ -58,16 +64,20 @@ func (f *Files) readPieces(block int64, buf []byte, depth *iodepth.Depth) error 
 }
 
 // read fills the extent, with zeros if its file is thereby spoiled.
-func (f *Files) read(extent dataset.Extent, depth *iodepth.Depth) share {
+func (f *Files) read(extent dataset.Extent, depth *iodepth.Depth) (share, error) {
 	s := share{entry: extent.Entry}
-	if err := f.readInto(extent, depth, &s); err != nil {
+	err := f.readInto(extent, depth, &s)
+	if f.fetched && endsSource(depth.Context(), err) {
+		return s, dataset.PathFault("read", f.list.Path(extent.Entry), err)
+	}
+	if err != nil {
 		for _, part := range extent.Parts {
 			clear(part)
 		}
 		s.failed = true
 		f.spoil(extent.Entry, err)
 	}
-	return s
+	return s, nil
 }
 
 func (f *Files) readInto(extent dataset.Extent, depth *iodepth.Depth, s *share) error {
@@ -82,6 +92,9 @@ func (f *Files) readInto(extent dataset.Extent, depth *iodepth.Depth, s *share) 
 		depth.KeepInOrder()
 	}
 	extent.Offset += f.offset
+	if object, ok := file.File.(Fetcher); ok {
+		return f.fetch(depth.Context(), object, extent)
+	}
 	readErr := extent.Read(file.File)
 	file.dropBehind(extent.Offset, extent.Offset+extent.Length())
 	// Looking afterwards shows whether the bytes are of the version scanned.
@@ -91,7 +104,7 @@ func (f *Files) readInto(extent dataset.Extent, depth *iodepth.Depth, s *share) 
 	case err != nil:
 		return err
 	case s.changed && readErr != nil, f.strict && stamp.Version != listed.Version:
-		return errChanged
+		return ErrChanged
 	case readErr == nil && settles.After(began) && settles.Sub(began) < maxSkew:
 		s.settles = settles
 	}

@@ -14,7 +14,8 @@ const (
 	openFiles   = 8
 )
 
-var errChanged = errors.New("it changed while it was being sent; run the command again")
+// ErrChanged is why a file is not sent whose bytes are no longer those of the version listed.
+var ErrChanged = errors.New("it changed while it was being sent; run the command again")
 
 // Files is a Source of files and folders. A file that fails or changes while it
 // is read is spoiled: its blocks still travel, but no node commits it.
@@ -44,6 +45,9 @@ type Files struct {
 	strict bool
 	reads  reads
 	tails  map[int32]uint32
+
+	fetched   bool // some of it comes from a server
+	checksums checksums
 
 	omitted omissions
 }
@@ -100,7 +104,7 @@ func (f *Files) Changed(block int64) {
 		all = doubted
 	}
 	for _, entry := range all {
-		f.spoil(entry, errChanged)
+		f.spoil(entry, ErrChanged)
 	}
 }
 

@@ -54,6 +54,12 @@ func (o *omissions) spoil(entry int32, path string, err error) {
 	}
 }
 
+func (o *omissions) isSpoiled(entry int32) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.Spoiled.Has(int64(entry))
+}
+
 func (o *omissions) snapshot() wire.Omitted {
 	o.mu.Lock()
 	defer o.mu.Unlock()

@@ -54,6 +54,7 @@ func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire
 	f := &Files{list: &dataset.Manifest{Aligned: spec.Aligned}, owned: []Dir{dir}, tops: map[int32]origin{}, offset: spec.Offset,
 		followed: map[int32]origin{}, captured: map[int32]captured{}, strict: spec.Aligned && !spec.Sole}
 	f.reads.ends, f.reads.doubts = ledger.New(len(f.reads.record)), map[int32]*doubt{}
+	f.checksums.running = map[int32]*runningSum{}
 	f.folders = handles.New(openFolders, f.openFolder)
 	f.files = handles.New(openFiles, f.openForBlocks)
 	depth := iodepth.New(ctx)
@@ -68,10 +69,14 @@ func Open(ctx context.Context, dir Dir, items []Item, realPath string, spec wire
 	for i := range f.list.Entries {
 		travels += f.list.Entries[i].Data().Count()
 	}
-	f.layout = dataset.NewLayout(f.list, cmp.Or(spec.BlockSize, dataset.ChooseBlockSize(travels)))
+	blockSize := dataset.ChooseBlockSize(travels)
+	if spec.Split { // each request is then one block
+		blockSize *= 4
+	}
+	f.layout = dataset.NewLayout(f.list, cmp.Or(spec.BlockSize, blockSize))
 	f.cacheRoom = pagecache.Room(travels)
 	f.description = describe(f.list, f.layout.BlockSize, f.layout.Size)
-	f.offer.Path, f.offer.Origins = realPath, f.origins
+	f.offer.Path, f.offer.Origins, f.offer.Fetched = realPath, f.origins, f.fetched
 	if len(items) == 1 {
 		f.offer.Name = items[0].Name
 	}
@@ -89,7 +94,7 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source, depth 
 	}
 	partial := spec.Offset > 0 || spec.Length > 0
 	s := scanner{Files: f, depth: depth, filter: filter, uid: os.Geteuid(), linked: map[inode]int32{}, volumes: map[uint64]volume.Traits{},
-		several: len(items) > 1, ranged: partial, wholeFolder: slices.ContainsFunc(items, Item.contents), topNames: map[string]bool{},
+		several: len(items) > 1, ranged: partial, wholeFolder: slices.ContainsFunc(items, Item.contents), topNames: map[string]bool{}, setsModes: spec.Chmod != "",
 		links: links{all: spec.CopyLinks, unsafe: spec.CopyUnsafeLinks, paths: map[int32]string{}, copies: map[dataset.Stamp]int{}}}
 	oneFile := spec.OneFile || partial
 	if oneFile && len(items) != 1 {
@@ -127,6 +132,8 @@ func (f *Files) scan(ctx context.Context, items []Item, spec wire.Source, depth 
 		}
 		if whole == nil {
 			whole = info
+		} else if fetched, ok := info.Sys().(*Fetched); ok {
+			s.reportLeftOut(0, fetched)
 		}
 	}
 	s.add(0, "", whole)

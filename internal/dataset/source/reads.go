@@ -108,7 +108,7 @@ func (f *Files) noteRead(block int64, data []byte, shares []share) error {
 		switch {
 		case s.failed:
 		case before != s.crc:
-			f.spoil(s.entry, errChanged)
+			f.spoil(s.entry, ErrChanged)
 		case s.changed || !s.settles.IsZero():
 			f.noteDoubt(block, s)
 		}

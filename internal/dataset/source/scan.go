@@ -26,8 +26,8 @@ type scanner struct {
 	synthetic int64 // bytes held in memory
 
 	// What the user named.
-	several, ranged, wholeFolder bool
-	topNames                     map[string]bool
+	several, ranged, wholeFolder, setsModes bool
+	topNames                                map[string]bool
 }
 
 // origin is where an entry is found: name may be a whole path below dir.
@@ -84,7 +84,11 @@ func (s *scanner) add(parent int32, name string, info fs.FileInfo) int32 {
 	}
 	s.list.Entries = append(s.list.Entries, entry)
 	s.stamps = append(s.stamps, stamp)
-	return int32(len(s.list.Entries) - 1)
+	number := int32(len(s.list.Entries) - 1)
+	if info != nil {
+		s.noteFetched(number, info)
+	}
+	return number
 }
 
 // omit keeps the name of an entry that cannot be read, and reports it.

@@ -33,6 +33,9 @@ type Feeder interface {
 // Stream is a Feeder that reads one file of unknown length.
 type Stream struct {
 	description
+	// OnClose, if set, ends the reader.
+	OnClose func()
+
 	reader io.Reader
 	room   wake.Signal // the floor rose
 
@@ -162,4 +165,10 @@ func (s *Stream) ReadBlocks(first int64, bufs [][]byte, _ *iodepth.Depth) error 
 func (*Stream) Contiguous(int64) int64 { return 1 }
 func (*Stream) Changed(int64)          {}
 func (*Stream) Omitted() wire.Omitted  { return wire.Omitted{} }
-func (*Stream) Close()                 {}
+
+// Close implements Source.
+func (s *Stream) Close() {
+	if s.OnClose != nil {
+		s.OnClose()
+	}
+}

@@ -20,10 +20,15 @@ import (
 // read again before any digest covers it: if two passes give the same bytes, the
 // file held exactly those at a moment between them.
 
+// Matcher compares data with a block's hash, if that has been taken yet.
+type Matcher = func(block int64, data []byte) (matches, known bool)
+
 // Verify reads again what is in doubt, and spoils the files that differ. It must
-// follow the reading of the blocks that a digest covers. matches compares data with
-// a block's hash, if that has been taken yet.
-func (f *Files) Verify(ctx context.Context, matches func(block int64, data []byte) (matches, known bool)) error {
+// follow the reading of the blocks that a digest covers.
+func (f *Files) Verify(ctx context.Context, matches Matcher) error {
+	if err := f.finishChecksums(ctx, matches); err != nil {
+		return err
+	}
 	r := &f.reads
 	r.mu.Lock()
 	needed, settled := r.fresh && len(r.doubts) > 0, r.settled
@@ -50,23 +55,7 @@ func (f *Files) Verify(ctx context.Context, matches func(block int64, data []byt
 	// A network file system looks for changes when a file is opened.
 	_ = f.files.Clear()
 	depth := iodepth.New(ctx)
-	err := f.layout.EachRequest(blocks, f.layout.Size, depth, func(first int64, bufs [][]byte) error {
-		err := f.ReadBlocks(first, bufs, depth)
-		for i := range bufs {
-			block := first + int64(i)
-			if extent, whole := f.layout.Extent(block, bufs[i:i+1]); whole && err == nil {
-				if same, known := matches(block, bufs[i]); !known {
-					r.mu.Lock()
-					r.fresh = true
-					r.mu.Unlock()
-				} else if !same {
-					f.spoil(extent.Entry, errChanged)
-				}
-			}
-		}
-		return errors.Join(err, ctx.Err())
-	})
-	if err != nil {
+	if err := f.readAgain(blocks, depth, matches); err != nil {
 		return err
 	}
 	return depth.Each(len(entries), func(i int) error {
@@ -75,6 +64,44 @@ func (f *Files) Verify(ctx context.Context, matches func(block int64, data []byt
 		}
 		return nil
 	})
+}
+
+// readAgain spoils the files whose blocks are not as they were.
+func (f *Files) readAgain(blocks spans.Set, depth *iodepth.Depth, matches Matcher) error {
+	return f.layout.EachRequest(blocks, f.layout.Size, depth, func(first int64, bufs [][]byte) error {
+		err := f.ReadBlocks(first, bufs, depth)
+		for i := range bufs {
+			block := first + int64(i)
+			if extent, whole := f.layout.Extent(block, bufs[i:i+1]); whole && err == nil {
+				if same, known := matches(block, bufs[i]); !known {
+					f.reads.mu.Lock()
+					f.reads.fresh = true
+					f.reads.mu.Unlock()
+				} else if !same {
+					f.spoil(extent.Entry, ErrChanged)
+				}
+			}
+		}
+		return errors.Join(err, depth.Context().Err())
+	})
+}
+
+// finishChecksums fetches again what could not be hashed in order, of the files
+// that have been read whole. No other file can be committed.
+func (f *Files) finishChecksums(ctx context.Context, matches Matcher) error {
+	for entry, hashed := range f.checksums.unfinished() {
+		blocks, depth := f.blocksOf(entry), iodepth.New(ctx)
+		f.reads.mu.Lock()
+		whole := f.reads.blocks.Covers(blocks.Lo, blocks.Hi)
+		f.reads.mu.Unlock()
+		for unfinished := whole; unfinished && !f.omitted.isSpoiled(entry); hashed, unfinished = f.checksums.unfinished()[entry] {
+			first, size := blocks.Lo+hashed/int64(f.layout.BlockSize), int64(f.layout.BlockSize)
+			if err := f.readAgain(spans.Of(first, min(blocks.Hi, first+max(2, 4*maxEarly/size))), depth, matches); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // checkVersion makes sure that a file in doubt is still the one listed, or that with more at its end.
@@ -93,12 +120,12 @@ func (f *Files) checkVersion(entry int32) error {
 	modified := e.Lacks&dataset.NoTime == 0 && !e.Matches(info)
 	replaced := modified && dataset.StampOf(info).Inode != f.stamps[entry].Inode
 	if info.Size() < f.offset+e.Size || sampled && tail != f.tailOf(entry, file.Value) || replaced && !sampled {
-		return errChanged
+		return ErrChanged
 	}
 	if onDisk, ok := file.Value.File.(*os.File); ok && e.Sparse() {
 		for _, span := range dataset.DataRanges(onDisk, f.offset+e.Size) {
 			if lo, hi := max(0, span.Lo-f.offset), span.Hi-f.offset; lo < hi && !e.Data().Covers(lo, hi) {
-				return errChanged
+				return ErrChanged
 			}
 		}
 	}

@@ -23,11 +23,11 @@ func Expand(ctx context.Context, dir Dir, item Item) ([]Item, error) {
 	if _, err := dir.Lstat(item.Path); !wire.HasWildcard(item.Shown) || !IsAbsent(err) {
 		return []Item{item}, nil // reading it will say if anything is wrong
 	}
-	matches := []string{"."}
-	if path.IsAbs(item.Path) {
-		matches = []string{"/"}
-	}
-	for element := range strings.SplitSeq(item.Path, "/") {
+	// The folders before the first wildcard are not looked at, since on a server that lists them.
+	plain := item.Path[:strings.IndexAny(item.Path+"*", "*?[")]
+	start, _ := path.Split(plain)
+	matches := []string{path.Clean(start)}
+	for element := range strings.SplitSeq(item.Path[len(start):], "/") {
 		var err error
 		if matches, err = descend(ctx, dir, matches, element); err != nil {
 			return nil, dataset.PathFault("expand", item.Shown, err)

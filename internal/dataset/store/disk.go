@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 	"io/fs"
+	"slices"
 	"sync/atomic"
 	"syscall"
 
@@ -62,6 +63,24 @@ type Expected struct {
 	Name string
 	// Wildcards lets in whatever Name matches, too.
 	Wildcards bool
+}
+
+// Check refuses a dataset that brings anything else. A nil Expected takes all.
+func (e *Expected) Check(m *dataset.Manifest) error {
+	if e == nil {
+		return nil
+	}
+	if e.Name == "" && !m.IsContents() {
+		return wire.Faultf(wire.Denied, "refused the dataset: it is not a folder's contents")
+	}
+	asked := func(top string) bool { return top == e.Name }
+	if e.Wildcards {
+		asked = dataset.NameMatcher(e.Name)
+	}
+	if e.Name != "" && (m.IsContents() || slices.ContainsFunc(m.Children(0), func(top int32) bool { return !asked(m.Entries[top].Name) })) {
+		return wire.Faultf(wire.Denied, "refused the dataset: it brings other names than %s", safetext.Name(e.Name))
+	}
+	return nil
 }
 
 // RealPath implements Target.

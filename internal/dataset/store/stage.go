@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io/fs"
 	"path"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -14,7 +13,6 @@ import (
 	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/dataset/ledger"
 	"github.com/treecast/treecast/internal/dataset/volume"
-	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
@@ -140,13 +138,13 @@ func (d *Disk) newStage(ctx context.Context, m *dataset.Manifest, header wire.He
 }
 
 func (s *diskStage) begin(ctx context.Context, header wire.Header) (needs Needs, err error) {
-	if s.layout, err = layoutOf(s.list, header); err != nil {
+	if s.layout, err = LayoutOf(s.list, header); err != nil {
 		return needs, err
 	}
 	if s.filter, err = dataset.NewFilter(s.Spec.Exclude, s.Spec.Only); err != nil {
 		return needs, err
 	}
-	if err := s.checkExpected(); err != nil {
+	if err := s.Expected.Check(s.list); err != nil {
 		return needs, err
 	}
 	if err := s.openFinal(); err != nil {
@@ -155,26 +153,8 @@ func (s *diskStage) begin(ctx context.Context, header wire.Header) (needs Needs,
 	return s.survey(ctx)
 }
 
-func (s *diskStage) checkExpected() error {
-	if s.Expected == nil {
-		return nil
-	}
-	name, tops := s.Expected.Name, s.list.Children(0)
-	if name == "" && !s.ownsTop() {
-		return wire.Faultf(wire.Denied, "refused the dataset: it is not a folder's contents")
-	}
-	asked := func(top string) bool { return top == name }
-	if s.Expected.Wildcards {
-		asked = dataset.NameMatcher(name)
-	}
-	if name != "" && (s.ownsTop() || slices.ContainsFunc(tops, func(top int32) bool { return !asked(s.list.Entries[top].Name) })) {
-		return wire.Faultf(wire.Denied, "refused the dataset: it brings other names than %s", safetext.Name(name))
-	}
-	return nil
-}
-
-// layoutOf also checks that the manifest is the one that the header describes.
-func layoutOf(m *dataset.Manifest, header wire.Header) (*dataset.Layout, error) {
+// LayoutOf also checks that the manifest is the one that the header describes.
+func LayoutOf(m *dataset.Manifest, header wire.Header) (*dataset.Layout, error) {
 	if header.Stream {
 		if !m.Single || m.Entries[1].Kind != dataset.File || m.Entries[1].Sparse() {
 			return nil, wire.Faultf(wire.Protocol, "a stream's manifest must be one plain file")

@@ -13,7 +13,7 @@ import (
 
 // ownsTop reports whether the dataset holds a folder's contents, so that the
 // destination folder itself is part of it.
-func (s *diskStage) ownsTop() bool { return s.list.Entries[0].Lacks != dataset.NoAttributes }
+func (s *diskStage) ownsTop() bool { return s.list.IsContents() }
 
 // openFinal decides which folder entry 0 stands for, and opens it.
 func (s *diskStage) openFinal() error {

@@ -32,8 +32,9 @@ type Role struct {
 	// forwards, since it may be a hop too.
 	Refusal  error
 	MayServe func(netip.Addr) error
-	// Private is as in flow.Config.
+	// Private and Sibling are as in flow.Config.
 	Private bool
+	Sibling func() *transport.Conn
 	// MaxManifest bounds a manifest's memory; zero does not.
 	MaxManifest int64
 }
@@ -208,7 +209,8 @@ func (s *Session) startFlow() error {
 			header.Files, units.Size(header.ManifestMemory), units.Size(limit))
 	}
 	f, err := flow.New(flow.Config{Host: s.role.Host, Open: s.open, Header: header, Source: s.source,
-		MayServe: s.role.MayServe, Private: s.role.Private, Changed: func() { s.update(func() {}) }, Failed: func(err error) { s.fail(wire.Broken, err) }})
+		MayServe: s.role.MayServe, Private: s.role.Private, Sibling: s.role.Sibling,
+		Changed: func() { s.update(func() {}) }, Failed: func(err error) { s.fail(wire.Broken, err) }})
 	if err == nil {
 		s.update(func() { s.flow = f })
 		close(s.flowing)

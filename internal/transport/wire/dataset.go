@@ -29,6 +29,8 @@ type Source struct {
 	Only Selection `cbor:"14,keyasint,omitzero"`
 	// Wildcards has the node expand those in Path, unless that exists as written.
 	Wildcards bool `cbor:"15,keyasint,omitempty"`
+	// Split says that each of several sources fetches its own trees from one bucket.
+	Split bool `cbor:"16,keyasint,omitempty"`
 }
 
 // Selection narrows a folder's contents to the paths listed, if there are any.
@@ -120,6 +122,8 @@ type Offer struct {
 	Path    string   `cbor:"2,keyasint,omitempty"`
 	Name    string   `cbor:"3,keyasint,omitempty"`
 	Origins []Origin `cbor:"4,keyasint,omitempty"`
+	// Fetched says that the source reads from a server.
+	Fetched bool `cbor:"5,keyasint,omitempty"`
 }
 
 // MaxNamed bounds each list of files in a status; a count covers the rest.

@@ -110,6 +110,8 @@ type Space struct {
 	Free       int64  `cbor:"4,keyasint,omitempty"`
 	Inodes     int64  `cbor:"5,keyasint,omitempty"`
 	FreeInodes int64  `cbor:"6,keyasint,omitempty"`
+	// Bucket says, beside a Fault, that the path lies in one.
+	Bucket bool `cbor:"7,keyasint,omitempty"`
 }
 
 // NameRoom is how many bytes a list of names may take.

@@ -99,7 +99,7 @@ func errorText(err error) string {
 	if err == nil {
 		return ""
 	}
-	return safetext.Line(err.Error())
+	return safetext.Line(safetext.WithoutSecrets(err.Error()))
 }
 
 // interruption returns err, unless that comes of a signal; then it says what

@@ -30,7 +30,9 @@ for names as send. LOCAL may be - for standard output; trust what was written
 there only if the exit code is 0.
 
 If REMOTE names many nodes, what each has arrives in LOCAL/NODE/. Wildcards in its
-path are expanded at the node, unless a name exists as it is written.`,
+path are expanded at the node, unless a name exists as it is written.
+
+REMOTE may also be a URL, as for send, and LOCAL a place in a bucket.`,
 		Example: `  treecast get node1:model ./copies/
   treecast get node1:model.tar - | tar -t
   treecast get 'gpu[01-16]:logs/*.log' out/`,
@@ -50,7 +52,7 @@ func runGet(cmd *cobra.Command, o *getOptions, remote, local string) error {
 	switch {
 	case !place.IsRemote(remote):
 		return wire.Usagef("%s is not a remote place; write: treecast get HOST:PATH LOCAL", safetext.Name(remote))
-	case place.IsRemote(local):
+	case place.IsRemote(local) && !place.IsBucket(local):
 		return wire.Usagef("%s is remote; copy between nodes with treecast send --from (a local name with a colon starts with ./)", safetext.Name(local))
 	case local == "-" && o.byNode:
 		return wire.Usagef("--by-node needs a folder to write in")
@@ -66,7 +68,7 @@ func runGet(cmd *cobra.Command, o *getOptions, remote, local string) error {
 		stop = o.follow(cmd)
 	}
 	var report *treecast.Report
-	manner := display.Manner{Download: true, Piped: local == "-"}
+	manner := display.Manner{Download: true, Piped: local == "-", Upload: place.IsBucket(local)}
 	switch {
 	case manner.Piped:
 		report, err = client.GetTo(cmd.Context(), remote, cmd.OutOrStdout(), o.options)

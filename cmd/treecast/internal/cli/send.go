@@ -30,7 +30,13 @@ func newSendCommand() *cobra.Command {
 		Long: `Send files and folders to many nodes, and verify each copy. Only what is
 missing or changed travels, so the same command resumes and updates.
 
-A SOURCE is local, or - for standard input; --from names a remote one instead.
+A SOURCE is local, or - for standard input; --from names one on a node instead.
+It may also be on a server, from which this machine fetches it once:
+
+  s3://bucket/key  s3://bucket/prefix/   with the AWS tools' credentials
+  https://host/file                      or http://
+  hf://ORG/REPO[@REVISION][/PATH]        with HF_TOKEN, if it needs one
+
 As with rsync, dir arrives as DEST/dir, and dir/ puts its contents in DEST.
 Each DEST is remote, and a relative path lies under the node's first root:
 
@@ -40,6 +46,7 @@ Each DEST is remote, and a relative path lies under the node's first root:
   treecast://node1:9000/srv/data/  with a port and an absolute path
   @all:data/  @site=eu:data/       members by label, with --cluster
   @all:/tmp/job/                   with --slurm, the nodes of this job
+  s3://bucket/prefix/              a bucket, as the only destination
 
 As they ask for what is done anyway, rsync's -a, -r, -l, -p, -t, -H, -S, -P,
 --partial and --progress are accepted.
@@ -48,6 +55,7 @@ The exit code is 0 if every destination holds the data, 3 if some do, 1 if none
 does, 2 for a mistake in the command and 130 if it was interrupted.`,
 		Example: `  treecast send ./model 'gpu[01-16]:models/'
   treecast send --dry-run --delete ./model/ node1,node2:model/
+  treecast send s3://models/llama 'gpu[01-16]:models/'
   treecast send --from node1:model node2:backup/
   tar -c model | treecast send - node1,node2:model.tar`,
 		RunE: func(cmd *cobra.Command, args []string) error { return runSend(cmd, &o, args) },
@@ -66,6 +74,9 @@ does, 2 for a mistake in the command and 130 if it was interrupted.`,
 
 func runSend(cmd *cobra.Command, o *sendOptions, args []string) error {
 	sources, destinations := splitAtRemote(args)
+	if last := len(sources) - 1; len(destinations) == 0 && o.options.ToFile == "" && (last > 0 || last == 0 && o.from != "") && place.ServerScheme(sources[last]) != "" {
+		sources, destinations = args[:last], args[last:]
+	}
 	if err := o.check(sources, destinations); err != nil {
 		return err
 	}
@@ -76,7 +87,7 @@ func runSend(cmd *cobra.Command, o *sendOptions, args []string) error {
 	if o.detach && !o.options.DryRun {
 		return runDetached(cmd, o, client, destinations)
 	}
-	source := treecast.FromPaths(sources...)
+	source := treecast.FromURLs(sources...)
 	if o.from != "" {
 		source = treecast.FromRemote(o.from)
 	} else if sources[0] == "-" {
@@ -85,7 +96,7 @@ func runSend(cmd *cobra.Command, o *sendOptions, args []string) error {
 	stop := o.follow(cmd)
 	report, err := client.Send(cmd.Context(), source, destinations, o.options)
 	stop()
-	return o.conclude(cmd, report, err, display.Manner{Stream: o.from == "" && sources[0] == "-"})
+	return o.conclude(cmd, report, err, display.Manner{Stream: o.from == "" && sources[0] == "-", Upload: slices.ContainsFunc(destinations, place.IsBucket)})
 }
 
 func (o *sendOptions) check(sources, destinations []string) error {
@@ -97,6 +108,8 @@ func (o *sendOptions) check(sources, destinations []string) error {
 		return wire.Usagef("--valid is how long a detached job's right lasts, so it needs --detach")
 	case o.from != "" && !place.IsRemote(o.from):
 		return wire.Usagef("--from takes a remote place, as HOST:PATH; to send the local %s, leave --from out", safetext.Name(o.from))
+	case o.from != "" && slices.ContainsFunc(sources, place.IsBucket):
+		return wire.Usagef("a bucket must be the only destination, and with --from there is no other source")
 	case o.from != "" && len(sources) > 0:
 		return wire.Usagef("%s is local, but with --from every argument is a destination, as HOST:PATH", safetext.Name(sources[0]))
 	case o.from == "" && len(sources) == 0 && len(destinations) > 0:
@@ -107,6 +120,8 @@ func (o *sendOptions) check(sources, destinations []string) error {
 	case stray >= 0:
 		return wire.Usagef("%s is local but follows the remote %s; put sources first and write each destination as HOST:PATH (a remote source needs --from)",
 			safetext.Name(destinations[stray]), safetext.Name(destinations[stray-1]))
+	case len(destinations) == 0 && o.options.ToFile == "" && len(sources) > 0 && place.ServerScheme(sources[0]) != "":
+		return wire.Usagef("there is no destination; write one as HOST:PATH, or fetch to this machine with treecast get URL LOCAL")
 	case len(destinations) == 0 && o.options.ToFile == "" && len(sources) > 1:
 		host, path, _ := strings.Cut(sources[len(sources)-1], "/")
 		if place.CheckName(host) != nil || strings.Trim(host, ".") == "" {

@@ -53,6 +53,8 @@ func runVerify(cmd *cobra.Command, o *verifyOptions, args []string) error {
 	switch {
 	case o.from != "" && len(sources) > 0:
 		return wire.Usagef("%s is local, but with --from every argument is a copy, as HOST:PATH", safetext.Name(sources[0]))
+	case len(copies) == 0 && o.options.ToFile == "" && len(sources) > 0 && place.IsBucket(sources[len(sources)-1]):
+		return wire.Usagef("verify checks the copies on nodes, as HOST:PATH; a bucket can be their source, or a node's root")
 	case slices.Contains(sources, "-"):
 		return wire.Usagef("standard input cannot be verified; name a file")
 	}
@@ -70,7 +72,7 @@ func runVerify(cmd *cobra.Command, o *verifyOptions, args []string) error {
 	case o.from != "":
 		report, err = client.Verify(cmd.Context(), treecast.FromRemote(o.from), copies, o.options)
 	case len(sources) > 0:
-		report, err = client.Verify(cmd.Context(), treecast.FromPaths(sources...), copies, o.options)
+		report, err = client.Verify(cmd.Context(), treecast.FromURLs(sources...), copies, o.options)
 	default:
 		report, err = client.Compare(cmd.Context(), copies, o.options)
 	}
@@ -81,9 +83,9 @@ func runVerify(cmd *cobra.Command, o *verifyOptions, args []string) error {
 	return fleetOutput[treecast.Copy, copyJSON]{newCopyJSON, text}.print(cmd, o.json, report, err)
 }
 
-// splitAtRemote returns the arguments before the first remote one, and the rest.
-func splitAtRemote(args []string) (local, rest []string) {
-	if first := slices.IndexFunc(args, place.IsRemote); first >= 0 {
+// splitAtRemote returns the arguments before the first that names a node, and the rest.
+func splitAtRemote(args []string) (sources, rest []string) {
+	if first := slices.IndexFunc(args, func(arg string) bool { return place.IsRemote(arg) && place.ServerScheme(arg) == "" }); first >= 0 {
 		return args[:first], args[first:]
 	}
 	return args, nil

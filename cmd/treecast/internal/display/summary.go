@@ -21,6 +21,8 @@ type Manner struct {
 	Piped bool
 	// Stream means that it came from standard input.
 	Stream bool
+	// Upload means that it went to a bucket.
+	Upload bool
 }
 
 // Summary sums a transfer up. Its rate is that of the data that travelled to one
@@ -62,6 +64,9 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 	text := fmt.Sprintf("Delivered %s to %s", what, to)
 	if m.Download {
 		text = "Fetched " + what
+	}
+	if m.Upload {
+		text = "Uploaded " + what
 	}
 	if m.Gather {
 		text, moving = text+" from "+to, r.Elapsed
