@@ -173,6 +173,9 @@ func New(config Config) (*Flow, error) {
 	f.uplink.limiter = rate.NewLimiter(rate.Inf, header.BlockSize)
 	f.ctx, f.cancel = context.WithCancel(iodepth.WithLimit(context.Background(), config.Host.Storage))
 	f.reads, f.writes, f.recalls = iodepth.New(f.ctx), iodepth.New(f.ctx), iodepth.New(f.ctx)
+	if f.fetched {
+		f.reads.ExpectServer()
+	}
 	f.toRead, f.toWrite, f.toRecall = wake.NewSignal(), wake.NewSignal(), wake.NewSignal()
 	for tree := range trees {
 		f.branches = append(f.branches, newBranch(f, tree))

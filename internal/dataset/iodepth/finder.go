@@ -11,11 +11,14 @@ const (
 
 // finder chooses a depth by trying its neighbours. It has no clock.
 type finder struct {
-	depth, most int
+	depth, least, most int
 	// During a trial, before is the depth to return to and rate what that gave.
 	before int
 	rate   float64
 	shrink bool // the direction of the next trial
+
+	// congested rules out a greater depth, and favours a lesser.
+	congested bool
 
 	rest, lastRest int
 }
@@ -24,9 +27,12 @@ type finder struct {
 func (f *finder) observe(rate float64, backlogged bool) {
 	step := 2
 	if f.before != 0 {
-		gain := rate / f.rate
+		gain, enough := rate/f.rate, worthShrinking
+		if f.congested {
+			enough = 1 / worthGrowing
+		}
 		// A depth at which nothing waits is enough, whatever it gained.
-		if backlogged && (f.shrink && gain < worthShrinking || !f.shrink && gain < worthGrowing) {
+		if backlogged && (f.shrink && gain < enough || !f.shrink && gain < worthGrowing) {
 			f.lastRest = min(max(2*f.lastRest, 1), longestRest)
 			f.depth, f.before, f.shrink, f.rest = f.before, 0, !f.shrink, f.lastRest
 			return
@@ -43,7 +49,7 @@ func (f *finder) observe(rate float64, backlogged bool) {
 		f.rest--
 		return
 	}
-	if f.shrink && f.depth == 1 || !f.shrink && f.depth == f.most {
+	if f.shrink && f.depth <= max(f.least, 1) || !f.shrink && (f.depth == f.most || f.congested) {
 		f.lastRest = max(f.lastRest, longestRest/4)
 		f.shrink, f.rest = !f.shrink, f.lastRest
 		return

@@ -63,6 +63,23 @@ func (d *Depth) Context() context.Context { return d.ctx }
 // Now returns the present depth.
 func (d *Depth) Now() int { return int(d.depth.Load()) }
 
+// ExpectServer starts deep, since a trial at a server takes too long to climb from one. It
+// also keeps a second request in flight, or the link would be idle between two.
+func (d *Depth) ExpectServer() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.finder, d.latency = finder{depth: 16, least: 2, most: Most}, 2*worthSharing
+	d.depth.Store(int32(d.finder.depth))
+}
+
+// SetCongested says whether requests slow one another down. New connections gather
+// speed for a while, so the rate alone would speak for ever more of them.
+func (d *Depth) SetCongested(congested bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.finder.congested = congested
+}
+
 // KeepInOrder ends the search, for storage that can only be read forward.
 func (d *Depth) KeepInOrder() {
 	d.mu.Lock()

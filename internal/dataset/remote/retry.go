@@ -26,16 +26,19 @@ const (
 	firstPause, longestPause = 50 * time.Millisecond, 5 * time.Second
 	// maxAskedWait is how long a server may ask to be left alone, beyond the patience.
 	maxAskedWait = 10 * time.Minute
+	turnsLonger  = 10
 	// If this many objects are refused before any is read, the fault is not theirs.
 	refusalsEnough = 3
 )
 
 // Retrier repeats the requests to one server, with growing pauses.
 type Retrier struct {
-	// Patience is how long one request may go on failing.
+	// Patience is how long one request may go on failing. While others succeed, as
+	// at a server that takes only a few at once, it gets turnsLonger times that.
 	Patience time.Duration
 
-	answered, hasRead atomic.Bool
+	answered atomic.Bool
+	reads    atomic.Int64
 
 	mu      sync.Mutex
 	refused map[string]bool
@@ -53,6 +56,7 @@ func Transient(err error, after time.Duration) error { return transient{err, aft
 func (r *Retrier) Do(ctx context.Context, attempt func() error) error {
 	var began time.Time
 	var asked time.Duration
+	stalled, reads := time.Now(), r.reads.Load()
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
 		err := attempt()
 		if err != nil && ctx.Err() != nil {
@@ -64,7 +68,10 @@ func (r *Retrier) Do(ctx context.Context, attempt func() error) error {
 			return err
 		}
 		began, asked = cmp.Or(began, time.Now()), asked+again.after
-		if spent := time.Since(began); spent > r.Patience+asked || asked > maxAskedWait {
+		if now := r.reads.Load(); now != reads || pause == firstPause {
+			stalled, reads = time.Now(), now
+		}
+		if spent := time.Since(began); time.Since(stalled) > r.Patience+asked || spent > turnsLonger*r.Patience+asked || asked > maxAskedWait {
 			return wire.Faultf(wire.Unreachable, "%s, still after %v", describe(again.error), spent.Round(time.Second))
 		}
 		wake.After(ctx, again.after+pause/2+rand.N(pause))
@@ -99,9 +106,9 @@ func describe(err error) string {
 // noteRead turns one refusal among many into that of the whole source.
 func (r *Retrier) noteRead(key string, err error) error {
 	if err == nil {
-		r.hasRead.Store(true)
+		r.reads.Add(1)
 	}
-	if r.hasRead.Load() || !errors.Is(err, fs.ErrPermission) {
+	if r.reads.Load() > 0 || !errors.Is(err, fs.ErrPermission) {
 		return err
 	}
 	r.mu.Lock()

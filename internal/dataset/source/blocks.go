@@ -13,7 +13,12 @@ import (
 const maxSkew = time.Minute
 
 // Contiguous implements Source.
-func (f *Files) Contiguous(block int64) int64 { return f.layout.Contiguous(block) }
+func (f *Files) Contiguous(block int64) int64 {
+	if f.fetched {
+		return min(f.layout.Contiguous(block), max(1, f.request.now()/int64(f.layout.BlockSize)))
+	}
+	return f.layout.Contiguous(block)
+}
 
 // ReadBlocks implements Source. A file that cannot be read fails alone.
 func (f *Files) ReadBlocks(first int64, bufs [][]byte, depth *iodepth.Depth) error {
@@ -93,7 +98,7 @@ func (f *Files) readInto(extent dataset.Extent, depth *iodepth.Depth, s *share) 
 	}
 	extent.Offset += f.offset
 	if object, ok := file.File.(Fetcher); ok {
-		return f.fetch(depth.Context(), object, extent)
+		return f.fetch(object, extent, depth)
 	}
 	readErr := extent.Read(file.File)
 	file.dropBehind(extent.Offset, extent.Offset+extent.Length())

@@ -6,8 +6,10 @@ import (
 	"hash"
 	"io/fs"
 	"path"
+	"time"
 
 	"github.com/treecast/treecast/internal/dataset"
+	"github.com/treecast/treecast/internal/dataset/iodepth"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -44,12 +46,14 @@ func endsSource(ctx context.Context, err error) bool {
 	return err != nil && (ctx.Err() != nil || errors.Is(err, wire.Unreachable) || errors.Is(err, wire.Credential))
 }
 
-func (f *Files) fetch(ctx context.Context, file Fetcher, extent dataset.Extent) error {
+func (f *Files) fetch(file Fetcher, extent dataset.Extent, depth *iodepth.Depth) error {
 	if f.omitted.isSpoiled(extent.Entry) {
 		return ErrChanged // which has been reported, so the server is spared
 	}
 	sum := f.checksums.begin(extent, file.Checksum(), f.list.Entries[extent.Entry].Size)
-	err := file.Fetch(ctx, extent.Parts, extent.Offset)
+	began := time.Now()
+	err := file.Fetch(depth.Context(), extent.Parts, extent.Offset)
+	f.request.observe(extent.Length(), time.Since(began), depth)
 	return f.checksums.end(sum, extent, err)
 }
 

@@ -48,6 +48,7 @@ type Files struct {
 
 	fetched   bool // some of it comes from a server
 	checksums checksums
+	request   requestSize
 
 	omitted omissions
 }
