@@ -12,7 +12,7 @@ type ClientConfig struct {
 	Credential []byte
 	// Cluster lists members to ask about the cluster, each as "a", "b:9000" or "c[1-3]".
 	Cluster []string
-	// Transport is "auto", "tcp" or "quic".
+	// Transport is "auto", "tcp" or "quic"; or, in a build with the tag rdma, "rdma".
 	Transport string
 	// ConfigFiles, unless nil, replaces the user's and the system's client.toml.
 	ConfigFiles []string

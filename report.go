@@ -42,7 +42,9 @@ type Destination struct {
 	// Err is nil if the node holds the data, verified and synced.
 	Err                 error
 	Received, Forwarded int64
-	Elapsed             time.Duration
+	// ReceivedByRDMA is the part of Received that RDMA carried.
+	ReceivedByRDMA int64
+	Elapsed        time.Duration
 	// Written counts the files and links that were put in place, and Needed the
 	// bytes of those that were missing or looked changed. In a dry run, these
 	// and Deleted tell what would happen.
@@ -94,7 +96,7 @@ func newTrees(branches []transfer.Branch) (trees []Tree) {
 func newDestinations(verdicts []wire.Verdict) (destinations []Destination) {
 	for _, v := range verdicts {
 		destinations = append(destinations, Destination{Node: v.Node, Path: v.Path, AnsweredAs: safetext.Line(v.Answered), NoResume: v.Outcome.NoResume,
-			Err: asError(v.Fault), Received: v.Received,
+			Err: asError(v.Fault), Received: v.Received, ReceivedByRDMA: v.ByRDMA,
 			Forwarded: v.Forwarded, Elapsed: v.Took, Written: v.Outcome.Written, Needed: v.Outcome.Needed,
 			Deleted: v.Outcome.Deleted, DeletedPaths: v.Outcome.DeletedNames, WrittenPaths: v.Outcome.WrittenNames})
 	}

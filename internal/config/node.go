@@ -31,6 +31,7 @@ type Node struct {
 	ForwardNetworks            []netip.Prefix // empty allows any
 	Log                        Log
 	Limits                     Limits
+	RDMA                       RDMA
 	Access                     []Access // empty lets every client do everything
 	Names                      []place.Rule
 	AfterCommit                []AfterCommit
@@ -98,6 +99,7 @@ func readNode(t *table) Node {
 		Labels:      readLabels(t.section("labels")),
 		Log:         readLog(t.section("log")),
 		Limits:      readLimits(t.section("limits")),
+		RDMA:        readRDMA(t.section("rdma")),
 		Access:      readAccess(t.sections("access")),
 		Names:       readNames(t.sections("names")),
 		AfterCommit: readAfterCommit(t.sections("after_commit")),

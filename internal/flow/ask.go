@@ -101,6 +101,9 @@ func (r *receiver) start(first *transport.Conn) {
 		defer r.leave()
 		return r.ask(first)
 	})
+	for i := 0; r.queuePair != nil && i < r.queuePair.collectors(); i++ {
+		r.group.Go(func() error { return r.collect(first) })
+	}
 }
 
 func (r *receiver) leave() {

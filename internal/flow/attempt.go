@@ -25,6 +25,8 @@ type attempt struct {
 	group    *errgroup.Group
 	first    *transport.Conn
 	patience time.Duration
+	// queuePair is nil unless RDMA carries the blocks.
+	queuePair *queuePair
 
 	streams atomic.Int32 // how many the parent wants
 	grow    wake.Signal  // tells the dialler that streams changed
@@ -46,7 +48,18 @@ func (e *edge) carry(first arrival) (next arrival, err error) {
 		patience: time.Duration(e.flow.patience.Load()) * 3 / 2 << e.silences}
 	a.group, a.ctx = errgroup.WithContext(e.ctx)
 	defer first.conn.CloseWith(a.ctx)()
-	if err := a.prepare(first.conn, 0); err != nil {
+	if a.queuePair, err = e.agreeOnRDMA(first.conn, a.patience); a.queuePair != nil {
+		defer a.queuePair.close()
+		a.group.Go(func() error {
+			<-a.ctx.Done()
+			a.queuePair.SetDeadline(time.Now())
+			return nil
+		})
+	}
+	if err == nil {
+		err = a.prepare(first.conn, 0)
+	}
+	if err != nil {
 		a.group.Go(func() error { return err })
 		return arrival{}, a.group.Wait()
 	}
@@ -152,8 +165,13 @@ func (a *attempt) wantStreams(n int) {
 // the flow's and the host's.
 func (a *attempt) count(frame wire.Frame, flow, host *atomic.Int64) {
 	a.bytes.Add(int64(frame.Length))
-	if frame.Number >= a.flow.first {
-		flow.Add(int64(frame.Length))
-		host.Add(int64(frame.Length))
+	flow.Add(a.dataBytes(frame))
+	host.Add(a.dataBytes(frame))
+}
+
+func (a *attempt) dataBytes(frame wire.Frame) int64 {
+	if frame.Number < a.flow.first {
+		return 0
 	}
+	return int64(frame.Length)
 }

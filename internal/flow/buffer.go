@@ -30,18 +30,24 @@ func (b *buffer) payload() (wire.Frame, []byte) {
 	return wire.Frame{Kind: kind, Length: len(payload), Number: b.position, Hash: b.hash}, payload
 }
 
-// pool recycles the buffers of one size, among all transfers.
-type pool struct {
+// pool is where a flow's buffers come from.
+type pool interface {
+	get() *buffer
+	put(*buffer)
+}
+
+// heapPool recycles the buffers of one size, among all transfers.
+type heapPool struct {
 	sync.Pool
 	cost int64 // of one buffer
 }
 
 var pools = struct {
 	sync.Mutex
-	bySize map[[2]int]*pool
-}{bySize: map[[2]int]*pool{}}
+	bySize map[[2]int]*heapPool
+}{bySize: map[[2]int]*heapPool{}}
 
-func poolFor(blockSize int, compress bool) *pool {
+func poolFor(blockSize int, compress bool) *heapPool {
 	// Few sizes, whatever block sizes users choose.
 	size := [2]int{wire.MinBlockSize}
 	for size[0] < blockSize {
@@ -53,11 +59,12 @@ func poolFor(blockSize int, compress bool) *pool {
 	pools.Lock()
 	defer pools.Unlock()
 	if pools.bySize[size] == nil {
-		p := &pool{cost: int64(size[0] + size[1])}
+		p := &heapPool{cost: int64(size[0] + size[1])}
 		p.New = func() any { return &buffer{data: make([]byte, size[0]), packed: make([]byte, 0, size[1])} }
 		pools.bySize[size] = p
 	}
 	return pools.bySize[size]
 }
 
-func (p *pool) get() *buffer { return p.Get().(*buffer) }
+func (p *heapPool) get() *buffer    { return p.Get().(*buffer) }
+func (p *heapPool) put(buf *buffer) { p.Put(buf) }

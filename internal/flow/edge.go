@@ -36,8 +36,9 @@ type edge struct {
 	bytes, damaged atomic.Int64
 	held           stopwatch
 	// failures counts attempts in a row that ended before they proved themselves.
-	failures atomic.Int32
-	silences int // how often a live peer was taken for dead; only run uses it
+	failures   atomic.Int32
+	silences   int // how often a live peer was taken for dead; only run uses it
+	rdmaFailed atomic.Bool
 
 	mu      sync.Mutex
 	current *attempt
@@ -251,6 +252,7 @@ func (e *edge) status() wire.EdgeStatus {
 	if a != nil && e.Sends {
 		stats := a.first.Stats()
 		status.Streams, status.RTT, status.QUIC, status.Congestion = int(a.streams.Load()), stats.RTT, stats.QUIC, stats.Congestion
+		status.RDMA = a.queuePair != nil
 	}
 	return status
 }

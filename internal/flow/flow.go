@@ -16,7 +16,7 @@
 // shows that it is here already (recall.go); that one rule yields forwarding,
 // repair, resume and updates. Where a node has several suppliers, they announce
 // what they have (announce.go), and package pick chooses among them. edge.go
-// keeps the connections up.
+// keeps the connections up, and rdma.go carries an edge's blocks beside them.
 package flow
 
 import (
@@ -34,31 +34,10 @@ import (
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/dataset/store"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/transport/tune"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
-
-// Host is what the transfers of one process share.
-type Host struct {
-	Name     string
-	Instance wire.Token
-	Endpoint *transport.Endpoint
-	Budget   *Budget
-	Links    *tune.Memory
-	Kernel   tune.Kernel
-	// Storage, if set, bounds the requests that all transfers keep in flight.
-	Storage *iodepth.Limit
-	// Transport is the node's choice, where the transfer makes none.
-	Transport wire.Transport
-	// HeadAddr returns where this node dials its head of that instance.
-	HeadAddr func(wire.Token) (string, bool)
-
-	Received, Forwarded, Stored, Repairs atomic.Int64
-	// Signalled counts the bytes of news and requests sent.
-	Signalled atomic.Int64
-}
 
 // Config describes one node's part in one transfer.
 type Config struct {
@@ -83,18 +62,26 @@ type Config struct {
 // Flow moves the blocks.
 type Flow struct {
 	Config
-	branches []*branch
-	first    int64 // the position of the first block after the manifest
-	window   int   // buffers for each tree
-	fetched  bool  // the source reads from a server
-	pool     *pool
-	reserved int64
-	sums     *ledger.Ledger
-	limiter  *rate.Limiter
-	began    time.Time
-	uplink   uplink
-	pace     pace
-	cpu      cpuMeter
+	branches   []*branch
+	first      int64 // the position of the first block after the manifest
+	window     int   // buffers for each tree
+	fetched    bool  // the source reads from a server
+	pool       pool
+	bufferCost int64
+	reserved   int64
+	sums       *ledger.Ledger
+	limiter    *rate.Limiter
+	began      time.Time
+	uplink     uplink
+	pace       pace
+	cpu        cpuMeter
+
+	// Either pinned is the pool, or notPinned may say why RDMA cannot be used.
+	pinned      *pinned
+	notPinned   error
+	postedCells int
+	noRDMA      atomic.Pointer[string]
+	byRDMA      atomic.Int64
 
 	// Storage serves all trees together, since neighbouring blocks belong to different ones.
 	reads, writes, recalls    *iodepth.Depth
@@ -144,21 +131,22 @@ const (
 // New reserves the flow's memory. The caller must Close it.
 func New(config Config) (*Flow, error) {
 	header, trees := config.Header, config.Open.Trees
+	heap := poolFor(header.BlockSize, config.Open.Tuning.Compress)
 	f := &Flow{
 		Config: config, first: int64(len(header.Manifest)), end: header.Blocks(),
-		pool:     poolFor(header.BlockSize, config.Open.Tuning.Compress),
+		pool: heap, bufferCost: heap.cost,
 		sums:     ledger.New(recordSize),
 		progress: wake.NewSignal(), replanned: make(chan struct{}), edges: map[edgeKey]*edge{}, began: time.Now(),
 	}
-	f.window = max(guaranteed, min(maxWindow, int(windowBytes/f.pool.cost))/trees)
+	f.window = max(guaranteed, min(maxWindow, int(windowBytes/f.bufferCost))/trees)
 	if config.Source != nil {
 		offer, _ := config.Source.Describe()
 		f.fetched = offer.Fetched
 	}
 	if f.fetched {
-		f.window = max(guaranteed, min(maxFetchedWindow, int(fetchedWindowBytes/f.pool.cost))/trees)
+		f.window = max(guaranteed, min(maxFetchedWindow, int(fetchedWindowBytes/f.bufferCost))/trees)
 	}
-	f.reserved = int64(trees) * (guaranteed + 1) * f.pool.cost // one more for what keeps track of them
+	f.reserved = int64(trees) * (guaranteed + 1) * f.bufferCost // one more for what keeps track of them
 	if config.Open.Target != nil {
 		f.reserved += header.ManifestMemory
 	} else {
@@ -166,6 +154,9 @@ func New(config Config) (*Flow, error) {
 	}
 	if err := config.Host.Budget.reserve(f.reserved); err != nil {
 		return nil, err
+	}
+	if config.Open.Tuning.WantsRDMA() && config.Host.Describe().RDMA {
+		f.notPinned = f.pin()
 	}
 	if limit := config.Open.Tuning.Limit; limit > 0 {
 		f.limiter = rate.NewLimiter(rate.Limit(limit), max(header.BlockSize, int(limit/100)))
@@ -208,6 +199,9 @@ func (f *Flow) Close() {
 	f.workers.Wait()
 	for _, b := range f.branches {
 		b.empty()
+	}
+	if f.pinned != nil {
+		f.pinned.Close()
 	}
 	f.sums.Close()
 	f.Host.Budget.give(f.reserved)
@@ -277,7 +271,10 @@ func (f *Flow) Moved() int64 { return f.received.Load() + f.forwarded.Load() }
 // Traffic returns the flow's measurements.
 func (f *Flow) Traffic() wire.Traffic {
 	t := wire.Traffic{Elapsed: time.Since(f.began), Received: f.received.Load(), Forwarded: f.forwarded.Load(), Shared: f.shared.Load(),
-		Disk: f.disk.read(), Computing: f.computing.read(), CPU: f.cpu.percent()}
+		Disk: f.disk.read(), Computing: f.computing.read(), CPU: f.cpu.percent(), ByRDMA: f.byRDMA.Load()}
+	if why := f.noRDMA.Load(); why != nil {
+		t.NoRDMA = *why
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	t.Plan = f.plan

@@ -46,6 +46,7 @@ func (s *sender) listen(conn *transport.Conn) error {
 		if err != nil {
 			return err
 		}
+		s.queuePair.credit(want.Credits)
 	}
 }
 

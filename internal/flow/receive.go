@@ -41,24 +41,36 @@ func (r *receiver) stream(conn *transport.Conn, _ int) error {
 }
 
 func (r *receiver) takeBlock(conn *transport.Conn, frame wire.Frame) error {
-	b := r.branch
-	buf, err := r.awaitBuffer()
+	buf, payload, err := r.bufferFor(frame)
 	if err != nil {
 		return err
 	}
-	defer b.release(buf)
-
-	payload := &buf.data
-	if frame.Kind == wire.Packed {
-		payload = &buf.packed
-	}
-	if frame.Length == 0 || frame.Length > cap(*payload) {
-		return wire.Faultf(wire.Protocol, "the supplier sent a block of a kind or size that this transfer does not use")
-	}
-	*payload = (*payload)[:frame.Length]
+	defer r.branch.release(buf)
 	if _, err := io.ReadFull(conn, *payload); err != nil {
 		return err
 	}
+	return r.admit(frame, buf)
+}
+
+// bufferFor returns a buffer, and the part of it that is for the frame's payload.
+func (r *receiver) bufferFor(frame wire.Frame) (_ *buffer, payload *[]byte, _ error) {
+	buf, err := r.awaitBuffer()
+	if err != nil {
+		return nil, nil, err
+	}
+	if payload = &buf.data; frame.Kind == wire.Packed {
+		payload = &buf.packed
+	}
+	if frame.Length == 0 || frame.Length > cap(*payload) {
+		r.branch.release(buf)
+		return nil, nil, wire.Faultf(wire.Protocol, "the supplier sent a block of a kind or size that this transfer does not use")
+	}
+	*payload = (*payload)[:frame.Length]
+	return buf, payload, nil
+}
+
+// admit checks a block that has come, by whichever transport.
+func (r *receiver) admit(frame wire.Frame, buf *buffer) error {
 	buf.position, buf.hash, buf.from = frame.Number, frame.Hash, r.Peer
 	r.count(frame, &r.flow.received, &r.flow.Host.Received)
 	whole := r.check(buf)

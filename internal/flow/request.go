@@ -58,9 +58,9 @@ func (r *request) blocks() (data [][]byte, bytes int) {
 // capacity is the most buffers that a tree may hold. It exceeds the window only
 // for as long as storage needs many small blocks in flight.
 func (f *Flow) capacity() int {
-	if f.Source == nil && f.Open.Target == nil {
+	if f.Source == nil && f.Open.Target == nil || f.pinned != nil {
 		return f.window
 	}
 	inFlight := (2*max(f.reads.Now(), f.writes.Now(), f.recalls.Now()) + 1) * int(f.typicalRequest.Load())
-	return max(f.window, min(inFlight, int(windowBytes/f.pool.cost))/len(f.branches))
+	return max(f.window, min(inFlight, int(windowBytes/f.bufferCost))/len(f.branches))
 }

@@ -32,6 +32,10 @@ func (s *sender) start(first *transport.Conn) {
 		s.group.Go(func() error { return s.sendNews(first) })
 	}
 	s.group.Go(s.pickBlocks)
+	if s.queuePair != nil {
+		s.group.Go(s.postBlocks)
+		s.group.Go(s.reapBlocks)
+	}
 	s.group.Go(func() error { return s.sendSums(first) })
 	s.group.Go(tuner.run)
 }
@@ -97,7 +101,7 @@ func (s *sender) stream(conn *transport.Conn, index int) error {
 	heads, parts := make([]byte, 0, len(b.blocks)*wire.HeadSize), make([][]byte, 0, 2*len(b.blocks))
 	for {
 		ready := s.ready
-		if index >= int(s.streams.Load()) {
+		if index >= int(s.streams.Load()) || s.queuePair != nil {
 			ready = nil // kept open, in case it is wanted again
 		}
 		b, heads, parts = batch{}, heads[:0], parts[:0]

@@ -30,7 +30,9 @@ func newTuner(a *attempt, first *transport.Conn) *tuner {
 	tuning := a.flow.Open.Tuning
 	t := &tuner{attempt: a}
 	streams := tuning.Streams
-	if streams == 0 {
+	if a.queuePair != nil {
+		streams = 1
+	} else if streams == 0 {
 		streams = 1 // where several suppliers share the work
 		if a.Supply == wire.Exact {
 			streams = firstGuess(a.flow, a.Name, first.Stats().RTT)

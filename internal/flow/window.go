@@ -29,7 +29,7 @@ func (b *branch) takeBuffer() *buffer {
 // takeSpareBuffer is takeBuffer that leaves alone what has been read ahead.
 func (b *branch) takeSpareBuffer() *buffer {
 	f := b.flow
-	if b.buffers < guaranteed || b.buffers < f.capacity() && f.Host.Budget.borrow(f.pool.cost) {
+	if b.buffers < guaranteed || b.buffers < f.capacity() && f.Host.Budget.borrow(f.bufferCost) {
 		b.buffers++
 		return b.lend(f.pool.get())
 	}
@@ -143,11 +143,11 @@ func (b *branch) offerRoom() {
 
 func (b *branch) recycle(buf *buffer) {
 	if b.buffers > guaranteed {
-		b.flow.Host.Budget.repay(b.flow.pool.cost)
+		b.flow.Host.Budget.repay(b.flow.bufferCost)
 	}
 	b.buffers--
 	buf.branch = nil
-	b.flow.pool.Put(buf)
+	b.flow.pool.put(buf)
 }
 
 // empty gives back the buffers once nothing uses the branch any more.

@@ -136,8 +136,8 @@ func (r *request) identifyClient() (err error) {
 
 func (r *request) welcome(reached wire.Reached) error {
 	r.welcomed = true
-	node := wire.Node{Name: r.host.Name, Instance: r.host.Instance, Labels: r.config.Labels, Fanout: r.policy.Fanout, Kernel: r.host.Kernel, Mesh: true}
-	if !r.policy.Forward {
+	node := r.host.Describe()
+	if node.Labels, node.Fanout = r.config.Labels, r.policy.Fanout; !r.policy.Forward {
 		node.Fanout = -1
 	}
 	return r.conn.Welcome(wire.Welcome{Node: node, Reached: reached})

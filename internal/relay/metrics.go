@@ -71,6 +71,8 @@ func (n *Node) registerReadings(add promauto.Factory) {
 	}
 	counter("received_bytes_total", "Bytes of blocks received.", &n.host.Received)
 	counter("forwarded_bytes_total", "Bytes of blocks sent to children.", &n.host.Forwarded)
+	counter("rdma_received_bytes_total", "Bytes of blocks received by RDMA.", &n.host.ReceivedByRDMA)
+	counter("rdma_forwarded_bytes_total", "Bytes of blocks sent to children by RDMA.", &n.host.ForwardedByRDMA)
 	counter("signalling_bytes_total", "Bytes of news and requests sent about blocks, with their packets' headers.", &n.host.Signalled)
 	counter("stored_bytes_total", "Bytes of blocks written to staging.", &n.host.Stored)
 	counter("repairs_total", "Times that a new plan gave this node another parent.", &n.host.Repairs)

@@ -33,6 +33,7 @@ import (
 	"github.com/treecast/treecast/internal/relay/jobs"
 	"github.com/treecast/treecast/internal/text/syserr"
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/transport/rdma"
 	"github.com/treecast/treecast/internal/transport/tune"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -47,6 +48,8 @@ type Options struct {
 	Home string
 	// NoResume removes the staging of a transfer that does not finish.
 	NoResume bool
+	// RDMA is the machine's own devices, unless it is set.
+	RDMA rdma.Fabric
 	// Detour is that of the node's [transport.Endpoint].
 	Detour func(addr string) func(context.Context) (net.Conn, error)
 }
@@ -94,6 +97,9 @@ func New(c config.Node, o Options) (*Node, error) {
 	via := wire.Transport(strings.TrimPrefix(c.Transport, "auto"))
 	endpoint := &transport.Endpoint{Resolver: o.Resolver, Detour: o.Detour, Credential: func() *cred.Credential { return n.policy.Load().credential }}
 	n.host.Instance, n.host.Endpoint, n.host.Transport, n.host.HeadAddr = wire.NewToken(), endpoint, via, n.worker.HeadAddr
+	if n.host.RDMA = o.RDMA; o.RDMA == nil {
+		n.host.RDMA = rdma.System(rdma.Config(c.RDMA))
+	}
 	n.host.Storage = iodepth.NewLimit(c.Limits.StorageDepth)
 	n.host.Budget, n.host.Kernel, n.host.Links = flow.NewBudget(c.Limits.Memory), tune.ReadKernel(), tune.OpenMemory(c.StateDir)
 	var jobsDir string

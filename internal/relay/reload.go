@@ -6,6 +6,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"time"
 
@@ -77,7 +78,7 @@ func needRestart(was, now config.Node) (keys []string) {
 	for key, same := range map[string]bool{
 		"name": was.Name == now.Name, "listen": was.Listen == now.Listen, "advertise": was.Advertise == now.Advertise,
 		"metrics": was.Metrics == now.Metrics, "state_dir": was.StateDir == now.StateDir, "transport": was.Transport == now.Transport,
-		"staging_expiry": was.StagingExpiry == now.StagingExpiry, "log": was.Log == now.Log, "limits": was.Limits == now.Limits,
+		"staging_expiry": was.StagingExpiry == now.StagingExpiry, "log": was.Log == now.Log, "limits": was.Limits == now.Limits, "rdma": reflect.DeepEqual(was.RDMA, now.RDMA),
 		"join": slices.Equal(was.Join, now.Join), "heads": slices.Equal(was.Heads, now.Heads), "labels": maps.Equal(was.Labels, now.Labels),
 	} {
 		if !same {

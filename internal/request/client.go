@@ -14,6 +14,7 @@ import (
 	"github.com/treecast/treecast/internal/text/ospath"
 	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/transport/rdma"
 	"github.com/treecast/treecast/internal/transport/tune"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
@@ -32,11 +33,15 @@ type Config struct {
 type Client struct {
 	config    config.Client
 	transport wire.Transport
+	needsRDMA bool
 	stateDir  string
 	host      *flow.Host
 	// noCredential is why the calls that need one fail; not all do.
 	noCredential error
 }
+
+// rdmaTransport is for blocks alone, so connections choose theirs by themselves.
+const rdmaTransport = "rdma"
 
 // NewClient reads the configuration and the credential.
 func NewClient(c Config) (*Client, error) {
@@ -51,7 +56,13 @@ func NewClient(c Config) (*Client, error) {
 		return nil, err
 	}
 	client := &Client{config: file, stateDir: ospath.Plain(cmp.Or(c.StateDir, config.DefaultStateDir()))}
-	if name := cmp.Or(c.Transport, file.Transport); name != "auto" {
+	fabric := rdma.System(rdma.Config{})
+	switch name := cmp.Or(c.Transport, file.Transport); {
+	case name == rdmaTransport && !rdma.Built:
+		return nil, wire.AsUsage(fabric.Unavailable())
+	case name == rdmaTransport:
+		client.needsRDMA = true
+	case name != "auto":
 		client.transport = wire.Transport(name)
 	}
 	if err := (wire.Tuning{Transport: client.transport}).Check(); err != nil {
@@ -64,7 +75,7 @@ func NewClient(c Config) (*Client, error) {
 		return nil, err
 	}
 	name, _ := os.Hostname()
-	client.host = &flow.Host{Name: name, Instance: wire.NewToken(), Kernel: tune.ReadKernel(), Links: tune.OpenMemory(client.stateDir),
+	client.host = &flow.Host{Name: name, Instance: wire.NewToken(), Kernel: tune.ReadKernel(), Links: tune.OpenMemory(client.stateDir), RDMA: fabric,
 		Endpoint: &transport.Endpoint{Credential: func() *cred.Credential { return credential }}}
 	return client, nil
 }

@@ -83,7 +83,7 @@ func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Jo
 // checkFeatures refuses a node that would take the job and ignore some of its options.
 func (r *call) checkFeatures(ctx context.Context, origin wire.Route) error {
 	check := func(has wire.Features) *wire.Fault {
-		return cmp.Or(r.spec.Source.CheckFeatures(has), r.spec.Target.CheckFeatures(has))
+		return cmp.Or(r.spec.Source.CheckFeatures(has), r.spec.Target.CheckFeatures(has), r.spec.Tuning.CheckFeatures(has))
 	}
 	if check(0) == nil {
 		return nil

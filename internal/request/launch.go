@@ -50,7 +50,7 @@ func (r *call) startRelays(ctx context.Context) (stop func(), err error) {
 		}
 	}
 	client := *r.Client // which other calls share
-	client.host = &flow.Host{Name: r.host.Name, Instance: r.host.Instance, Kernel: r.host.Kernel, Links: r.host.Links, Endpoint: l.endpoint}
+	client.host = &flow.Host{Name: r.host.Name, Instance: r.host.Instance, Kernel: r.host.Kernel, Links: r.host.Links, RDMA: r.host.RDMA, Endpoint: l.endpoint}
 	r.Client = &client
 	// A relay that has not started by now never will.
 	r.spec.Isolated, r.spec.Shape.WaitForAll = l.isolated, false

@@ -84,7 +84,7 @@ func (r *call) probeLastLink(ctx context.Context, route wire.Route) (float64, er
 	ctx, cancel := context.WithTimeout(ctx, probeLimit)
 	defer cancel()
 	tuning := r.spec.Tuning
-	tuning.Compress, tuning.NoEncrypt = false, false // filler would shrink to nothing, and a relay may refuse clear text
+	tuning.Compress, tuning.NoEncrypt, tuning.NeedsRDMA = false, false, false // filler would shrink to nothing, and a relay may refuse clear text
 	from, to := withTheData(r.downloads(), route[:len(route)-1], route)
 	m, err := transfer.Probe(ctx, r.host, from, to, tuning, probeLength)
 	if err == nil && tuning == (wire.Tuning{Transport: r.transport}) { // or the rate is not the link's own

@@ -57,5 +57,9 @@ func (c *Client) Probe(ctx context.Context, from, to string, o wire.Tuning, leng
 	if m.QUIC {
 		link.Transport = "quic"
 	}
+	if m.RDMA { // which has no use for advice on TCP
+		link.Transport, link.Congestion, link.Window, link.Advice = rdmaTransport, "", 0, nil
+	}
+	link.Advice = append(link.Advice, m.Warnings...)
 	return link, nil
 }

@@ -15,7 +15,7 @@ func (c *Client) newSpec(o Request) (transfer.Spec, error) {
 	spec := transfer.Spec{Source: o.Source, Target: o.Target, Shape: o.Shape, Tuning: o.Tuning, Progress: o.Progress}
 	spec.Shape.Wait = max(0, cmp.Or(o.Shape.Wait, c.config.Wait))
 	spec.Shape.WaitForAll = o.Shape.WaitForAll && !o.Target.DryRun
-	spec.Tuning.Transport = c.transport
+	spec.Tuning.Transport, spec.Tuning.NeedsRDMA = c.transport, c.needsRDMA
 	_, err := dataset.NewFilter(o.Source.Exclude, o.Source.Only)
 	if o.Target.Delete { // for which alone a writer needs them
 		spec.Target.Exclude, spec.Target.Only = o.Source.Exclude, o.Source.Only
@@ -31,6 +31,7 @@ func (c *Client) newSpec(o Request) (transfer.Spec, error) {
 	return spec, cmp.Or(err, transfer.Check(nil, spec.Shape, spec.Tuning), refuse(
 		clash{o.Source.Offset < 0 || o.Source.Length < 0, "an offset or a length cannot be negative"},
 		clash{o.ranged() && (o.Target.Delete || o.filters()), "--offset and --length pick from one file, so --delete and --exclude have nothing to act on"},
+		clash{c.needsRDMA && !o.Tuning.NoEncrypt, "RDMA is not encrypted, so --transport rdma needs --no-encrypt, which send, get and probe take"},
 		clash{quic && o.Tuning.NoEncrypt, "QUIC always encrypts; --no-encrypt needs TCP"},
 		clash{quic && (o.Tuning.Congestion != "" || o.Tuning.Buffer != 0), "--congestion and --buffer set TCP's options, which QUIC does not have"},
 		clash{o.AutoRoute && len(o.Via) > 0, "--route auto chooses the hops, so --via cannot name them"},

@@ -33,8 +33,8 @@ func (r *call) warnOfDetours(hosts []string) {
 	r.warn("only ssh can reach " + firstFew(hosts) + ", so data goes through ssh and this machine, which is slower; " +
 		"for hosts that can reach each other behind a gateway, write GATEWAY+HOST")
 	if r.spec.Tuning.NoEncrypt {
-		r.spec.Tuning.NoEncrypt = false
-		r.warn("--no-encrypt does not work through ssh, so this transfer is encrypted")
+		r.spec.Tuning.NoEncrypt, r.spec.Tuning.NeedsRDMA = false, false
+		r.warn("--no-encrypt does not work through ssh, so this transfer is encrypted, and uses no RDMA")
 	}
 }
 

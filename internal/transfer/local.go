@@ -6,7 +6,6 @@ import (
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/flow/session"
 	"github.com/treecast/treecast/internal/transport"
-	"github.com/treecast/treecast/internal/transport/wire"
 	"github.com/treecast/treecast/internal/tree"
 )
 
@@ -38,7 +37,7 @@ func (t *transfer) startLocal(m *member) {
 	}
 	t.workers.Go(s.Run)
 	t.workers.Go(func() { s.Attach(far) })
-	m.node, m.patience = wire.Node{Name: t.host.Name, Instance: t.host.Instance, Kernel: t.host.Kernel, Mesh: true}, basePatience
+	m.node, m.patience = t.host.Describe(), basePatience
 	t.startLink(m, near)
 }
 

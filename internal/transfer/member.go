@@ -62,6 +62,7 @@ type member struct {
 	suspicion  suspicion
 	supply     supply
 	warned     bool // of its congestion control
+	noRDMA     string
 	stalled    stall
 	disk       diskWatch
 

@@ -97,6 +97,7 @@ func (t *transfer) assignments() []wire.Assignment {
 // addEdge gives both ends their part of an edge.
 func (t *transfer) addEdge(parts []wire.Assignment, like wire.Edge, supplier, child *member) {
 	dialler := t.dialler(supplier, child)
+	like.RDMA = t.triesRDMA(supplier, child)
 	for _, ends := range [][2]*member{{supplier, child}, {child, supplier}} {
 		m, peer, edge := ends[0], ends[1], like
 		edge.Peer, edge.Name, edge.Holder, edge.Sends = wire.ID(peer.id), peer.node.Name, peer.holder, m == supplier

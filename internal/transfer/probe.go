@@ -16,11 +16,13 @@ import (
 
 // Measurement is what a probe found on the last link of its way.
 type Measurement struct {
-	From, To         string // the nodes' own names
-	Rate             float64
-	RTT              time.Duration
-	Streams          int
-	QUIC             bool
+	From, To   string // the nodes' own names
+	Rate       float64
+	RTT        time.Duration
+	Streams    int
+	QUIC, RDMA bool
+	// Warnings say why RDMA was not used.
+	Warnings         []string
 	Congestion       string
 	Sender, Receiver tune.Kernel
 }
@@ -66,8 +68,13 @@ func Probe(ctx context.Context, host *flow.Host, from, to wire.Route, tuning wir
 		}
 		measured = &Measurement{From: sender.node.Name, To: receiver.node.Name,
 			Rate: float64(now.Received-half.Received) / (now.Elapsed - half.Elapsed).Seconds(),
-			RTT:  edge.RTT, Streams: edge.Streams, QUIC: edge.QUIC, Congestion: edge.Congestion,
+			RTT:  edge.RTT, Streams: edge.Streams, QUIC: edge.QUIC, RDMA: edge.RDMA, Congestion: edge.Congestion,
 			Sender: sender.node.Kernel, Receiver: receiver.node.Kernel}
+		for _, m := range []*member{sender, receiver} {
+			for _, warning := range m.withoutRDMA() {
+				measured.Warnings = append(measured.Warnings, m.label+": "+warning)
+			}
+		}
 		return true
 	}
 	t.run(ctx)

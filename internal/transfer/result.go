@@ -94,6 +94,7 @@ func (t *transfer) result() Result {
 
 func (t *transfer) verdict(m *member, omitted wire.Omitted) wire.Verdict {
 	v := wire.Verdict{Node: m.label, Path: t.arrival(m), Fault: m.fault, Took: m.took, Outcome: m.outcome, Answered: m.answered,
+		ByRDMA:   m.earlier.ByRDMA + m.status.Traffic.ByRDMA,
 		Received: m.earlier.Received + m.status.Traffic.Received, Forwarded: m.earlier.Forwarded + m.status.Traffic.Forwarded}
 	switch {
 	case m.pending():
@@ -115,7 +116,7 @@ func (t *transfer) noteOutcomes() {
 	var texts []string
 	nodes := map[string][]string{}
 	for _, m := range t.members {
-		warnings := m.outcome.Warnings
+		warnings := slices.Concat(m.outcome.Warnings, m.withoutRDMA())
 		if s := &t.Source; m.outcome.IsSource && s.CheckFeatures(^wire.FeatureListing) != nil {
 			warnings = append(warnings, "it is the source itself, so its links and modes were left as they are")
 		}

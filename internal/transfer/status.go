@@ -12,15 +12,17 @@ func (t *transfer) onStatus(m *member, l *link, status *wire.Status) {
 	if m.link != l {
 		if status.Last && status.Session == m.status.Session {
 			m.status.Traffic.Received, m.status.Traffic.Forwarded = status.Traffic.Received, status.Traffic.Forwarded
+			m.status.Traffic.ByRDMA, m.noRDMA = status.Traffic.ByRDMA, cmp.Or(m.noRDMA, status.Traffic.NoRDMA)
 		}
 		return
 	}
 	if status.Session != m.status.Session {
 		m.earlier.Received += m.status.Traffic.Received
+		m.earlier.ByRDMA += m.status.Traffic.ByRDMA
 		m.earlier.Forwarded += m.status.Traffic.Forwarded
 		m.staged, m.seal, m.edges = nil, nil, nil
 	}
-	m.status = *status
+	m.status, m.noRDMA = *status, cmp.Or(m.noRDMA, status.Traffic.NoRDMA)
 	if status.Place != "" {
 		m.place = status.Place
 	}
@@ -37,7 +39,7 @@ func (t *transfer) onStatus(m *member, l *link, status *wire.Status) {
 		t.lastJoin = time.Now()
 	}
 	t.passProbes(m, status.Probes)
-	if fault := t.lacksFeature(m); fault != nil {
+	if fault := cmp.Or(t.lacksFeature(m), t.lacksRDMA(m)); fault != nil {
 		t.giveUp(m, fault)
 		return
 	}

@@ -25,6 +25,7 @@ import (
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/relay"
 	"github.com/treecast/treecast/internal/transport"
+	"github.com/treecast/treecast/internal/transport/rdma"
 	"github.com/treecast/treecast/test/servers"
 )
 
@@ -123,6 +124,7 @@ type node struct {
 	root       string
 	addr       string // where others reach it, which may be a proxy
 	stop       func()
+	fabric     rdma.Fabric
 
 	logs   *observer.ObservedLogs
 	logged chan struct{}
@@ -177,7 +179,7 @@ func (n *node) start() {
 		}
 		return nil
 	}))
-	running := must(relay.New(n.config, relay.Options{Credential: must(cred.Parse(n.credential)), Log: log, Resolver: noDNS}))
+	running := must(relay.New(n.config, relay.Options{Credential: must(cred.Parse(n.credential)), Log: log, Resolver: noDNS, RDMA: n.fabric}))
 	n.Node, n.logs, n.config.Listen = running, logs, running.Addr().String()
 	ctx, cancel := context.WithCancel(context.Background())
 	var serving sync.WaitGroup

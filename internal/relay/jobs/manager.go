@@ -97,7 +97,7 @@ func (m *Manager) Submit(client string, spec wire.JobSpec) (string, error) {
 	}
 	r := record{Format: recordFormat, Spec: &spec, Job: wire.Job{ID: wire.NewToken().String(), Client: client, Role: wire.AsDetached,
 		Path: spec.Source.Path, State: wire.JobRunning, Started: time.Now()}}
-	if spec.Source.CheckFeatures(0) != nil {
+	if spec.Source.CheckFeatures(0) != nil || spec.Target.CheckFeatures(0) != nil || spec.Tuning.CheckFeatures(0) != nil {
 		r.Format = optionsFormat
 	}
 	if err := r.save(m.Dir); err != nil {

@@ -74,13 +74,15 @@ type Tuning struct {
 	Compress   bool      `cbor:"5,keyasint,omitempty"`
 	NoEncrypt  bool      `cbor:"6,keyasint,omitempty"`
 	Congestion string    `cbor:"7,keyasint,omitempty"`
+	// NeedsRDMA fails a node that has none. It needs FeatureRDMA of a node that runs a job.
+	NeedsRDMA bool `cbor:"8,keyasint,omitempty"`
 }
 
 // Check refuses values beyond the protocol's limits.
 func (t Tuning) Check() error {
 	switch {
 	case t.Transport != Auto && t.Transport != TCP && t.Transport != QUIC:
-		return Usagef("unknown transport %q; choose auto, tcp or quic", t.Transport)
+		return Usagef("unknown transport %q; choose auto, tcp, quic or rdma", t.Transport)
 	case t.Streams < 0 || t.Streams > MaxStreams:
 		return Usagef("%d streams is outside 1 to %d", t.Streams, MaxStreams)
 	case t.Buffer < 0 || t.Buffer > MaxBuffer:

@@ -22,8 +22,10 @@ const (
 	FeatureAtomic
 	// FeatureForecast is Outcome's WrittenNames and Room.
 	FeatureForecast
+	// FeatureRDMA is Tuning.NeedsRDMA.
+	FeatureRDMA
 
-	AllFeatures = FeatureListing | FeatureOrigins | FeatureFilter | FeatureWildcards | FeatureAtomic | FeatureForecast
+	AllFeatures = FeatureListing | FeatureOrigins | FeatureFilter | FeatureWildcards | FeatureAtomic | FeatureForecast | FeatureRDMA
 )
 
 // TooOld is the fault of a node that lacks what the user asked for.
@@ -55,6 +57,14 @@ func (t *Target) CheckFeatures(has Features) *Fault {
 		return TooOld("--atomic")
 	case has&FeatureFilter == 0 && t.Delete && needsFilter(t.Exclude, t.Only):
 		return TooOld("--delete with " + filterFlags)
+	}
+	return nil
+}
+
+// CheckFeatures refuses a node that would run a job and ignore the choice of RDMA.
+func (t *Tuning) CheckFeatures(has Features) *Fault {
+	if t.NeedsRDMA && has&FeatureRDMA == 0 {
+		return TooOld("RDMA")
 	}
 	return nil
 }

@@ -22,9 +22,11 @@ type Want struct {
 	// or expects, less the dealt blocks that it has yet to pass on.
 	Needs Change `cbor:"5,keyasint,omitzero"`
 	Has   Change `cbor:"6,keyasint,omitzero"`
+	// Credits is how many more frames may come by RDMA.
+	Credits int `cbor:"7,keyasint,omitempty"`
 }
 
-// Empty reports whether the Want is only a heartbeat.
+// Empty reports whether the Want changes no wish.
 func (w *Want) Empty() bool {
 	return len(w.Blocks)+len(w.Sums)+len(w.NoBlocks)+len(w.NoSums) == 0 && w.Needs.IsZero() && w.Has.IsZero()
 }

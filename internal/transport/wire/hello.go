@@ -68,6 +68,9 @@ type Node struct {
 	Kernel tune.Kernel `cbor:"5,keyasint,omitzero"`
 	// Mesh says that it can have several suppliers, and sends News to those whom it supplies.
 	Mesh bool `cbor:"6,keyasint,omitempty"`
+	// Either RDMA says that it has a device, or NoRDMA why not. The first release says neither.
+	RDMA   bool   `cbor:"7,keyasint,omitempty"`
+	NoRDMA string `cbor:"8,keyasint,omitempty"`
 }
 
 // Onward names the node that a hop is to reach. The hop resolves Host.

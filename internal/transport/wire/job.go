@@ -95,6 +95,7 @@ type Verdict struct {
 	Outcome   Outcome       `cbor:"7,keyasint,omitzero"`
 	// Answered is the node's own name, if that is not the host name dialled.
 	Answered string `cbor:"8,keyasint,omitempty"`
+	ByRDMA   int64  `cbor:"9,keyasint,omitempty"`
 }
 
 // Shape holds the user's choices for the plan and its repair.

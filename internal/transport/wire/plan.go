@@ -34,6 +34,8 @@ type Edge struct {
 	Extra bool `cbor:"9,keyasint,omitempty"`
 	// Takes says that the child of a Dealer takes new blocks, which the dealer chooses.
 	Takes bool `cbor:"10,keyasint,omitempty"`
+	// RDMA has both ends, which have Node.RDMA, try for a queue pair.
+	RDMA bool `cbor:"11,keyasint,omitempty"`
 }
 
 // Supply is how the blocks that travel on an edge are chosen.

@@ -24,6 +24,9 @@ type Traffic struct {
 	Forgers []ID `cbor:"12,keyasint,omitempty"`
 	// Shared says that it has supplied blocks of files that it took for unchanged.
 	Shared bool `cbor:"13,keyasint,omitempty"`
+	// ByRDMA is the part of Received that came that way. NoRDMA is why an edge of this node's went without.
+	ByRDMA int64  `cbor:"14,keyasint,omitempty"`
+	NoRDMA string `cbor:"15,keyasint,omitempty"`
 }
 
 // EdgeStatus is one end's view of an edge.
@@ -44,4 +47,5 @@ type EdgeStatus struct {
 	QUIC    bool          `cbor:"11,keyasint,omitempty"`
 	// Congestion names the congestion control in use.
 	Congestion string `cbor:"12,keyasint,omitempty"`
+	RDMA       bool   `cbor:"13,keyasint,omitempty"`
 }

@@ -13,7 +13,7 @@ type clientOptions struct {
 }
 
 func (o *clientOptions) addFlags(cmd *cobra.Command) {
-	addChoice(cmd, &o.config.Transport, "transport", "auto prefers TCP and falls back to QUIC (default auto)", "auto", "tcp", "quic")
+	addChoice(cmd, &o.config.Transport, "transport", "auto prefers TCP and falls back to QUIC; with --no-encrypt it uses RDMA where it can (default auto)", "auto", "tcp", "quic", "rdma")
 	addIdentityFlag(cmd, &o.config.Identity)
 	cmd.Flags().BoolVar(&o.json, "json", false, "print JSON on standard output")
 }

@@ -104,6 +104,7 @@ type destinationJSON struct {
 	Path       string `json:"path"`
 	verdictJSON
 	ReceivedBytes  int64    `json:"received_bytes"`
+	RDMABytes      int64    `json:"rdma_bytes"`
 	ForwardedBytes int64    `json:"forwarded_bytes"`
 	Seconds        float64  `json:"seconds"`
 	Written        int64    `json:"written_files"`
@@ -115,7 +116,7 @@ type destinationJSON struct {
 
 func newDestinationJSON(d treecast.Destination) destinationJSON {
 	return destinationJSON{Node: d.Node, AnsweredAs: d.AnsweredAs, Path: safetext.Name(d.Path), verdictJSON: newVerdictJSON(d.Err),
-		ReceivedBytes: d.Received, ForwardedBytes: d.Forwarded, Seconds: d.Elapsed.Seconds(), Written: d.Written,
+		ReceivedBytes: d.Received, RDMABytes: d.ReceivedByRDMA, ForwardedBytes: d.Forwarded, Seconds: d.Elapsed.Seconds(), Written: d.Written,
 		NeededBytes: d.Needed, Deleted: d.Deleted, DeletedPaths: each(d.DeletedPaths, safetext.Name), WrittenPaths: each(d.WrittenPaths, safetext.Name)}
 }
 

@@ -65,10 +65,11 @@ func runProbe(cmd *cobra.Command, o *probeOptions, hosts []string) error {
 		{"round trip", display.Duration(measured.RTT)},
 		{"rate", fmt.Sprintf("%s (%s/s)", units.Rate(measured.Rate), units.Size(int64(measured.Rate)))},
 		{"transport", transport},
-		{"streams", strconv.Itoa(link.Streams)},
-		{"window", units.Size(link.WindowBytes) + " a stream"},
-		{"block size", units.Size(link.BlockBytes) + " for a dataset of 1 GiB"},
 	}
+	if link.Transport != "rdma" {
+		rows = append(rows, []string{"streams", strconv.Itoa(link.Streams)}, []string{"window", units.Size(link.WindowBytes) + " a stream"})
+	}
+	rows = append(rows, []string{"block size", units.Size(link.BlockBytes) + " for a dataset of 1 GiB"})
 	for _, advice := range link.Advice {
 		rows = append(rows, []string{"advice", advice})
 	}

@@ -88,8 +88,19 @@ func (p Printer) Summary(r *treecast.Report, m Manner) {
 		text += ", at " + speed
 	}
 	p.line("%s.", text)
+	p.rdmaShare(r)
 	if r.Bottleneck.Detail != "" {
 		p.line("It was limited by %s.", r.Bottleneck.Detail)
+	}
+}
+
+func (p Printer) rdmaShare(r *treecast.Report) {
+	var received, byRDMA int64
+	for _, d := range r.Destinations {
+		received, byRDMA = received+d.Received, byRDMA+d.ReceivedByRDMA
+	}
+	if byRDMA > 0 {
+		p.line("RDMA carried %d%% of the blocks.", max(1, 100*byRDMA/max(received, byRDMA)))
 	}
 }
 
