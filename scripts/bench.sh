@@ -10,7 +10,7 @@ repo=$(cd "$(dirname "$0")/.." && pwd)
 install_missing() {
 	local package missing=()
 	for package in iproute2 nftables openssh-client openssh-server openssl rsync socat udpcast python3-libtorrent \
-		slurmctld slurmd slurm-client munge \
+		slurmctld slurmd slurm-client munge nginx-light rclone \
 		globus-gridftp-server-progs globus-gass-copy-progs libglobus-xio-gridftp-multicast; do
 		[[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
 	done
@@ -23,6 +23,9 @@ install_missing() {
 
 if ((EUID == 0)) && [[ " $* " != *" -list "* ]] && command -v dpkg-query >/dev/null; then
 	install_missing
+	mkdir -p "$repo/dist/tools"
+	PATH=$PATH:$repo/dist/tools
+	command -v versitygw >/dev/null || GOBIN=$repo/dist/tools go install github.com/versity/versitygw/cmd/versitygw@v1.8.0
 fi
 
 # The benchmark builds treecast itself, with CGO_ENABLED=0, unless -binary names one.

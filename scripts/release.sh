@@ -5,7 +5,8 @@
 #
 # VERSION defaults to the tag at HEAD, or else to what the program calls itself.
 # TARGETS="linux/amd64" builds fewer systems, and DIST names another folder.
-# It needs Go, and for Linux targets dpkg-deb; it does not need root.
+# It needs Go, and for Linux targets dpkg-deb; it does not need root. The build with
+# RDMA is for this machine's own system, and needs gcc and libibverbs-dev; RDMA=no skips it.
 set -euo pipefail
 umask 022
 
@@ -21,6 +22,11 @@ for target in "${targets[@]}"; do
 	[[ $target =~ ^(linux|darwin)/(amd64|arm64)$ ]] || fail "cannot build for '$target'; choose linux or darwin, on amd64 or arm64"
 	[[ $target != linux/* ]] || command -v dpkg-deb >/dev/null || fail "the packages need dpkg-deb; install dpkg"
 done
+rdma_target=$(go env GOHOSTOS)/$(go env GOHOSTARCH)
+[[ ${RDMA:-} != no && $rdma_target == linux/* && " ${targets[*]} " == *" $rdma_target "* ]] || rdma_target=
+if [[ -n $rdma_target ]] && ! "$(go env CC)" -E - <<<'#include <infiniband/verbs.h>' >/dev/null 2>&1; then
+	fail "the build with RDMA needs gcc and libibverbs-dev; install them, or set RDMA=no"
+fi
 dist=${DIST:-$checkout/dist}
 [[ $dist == /* ]] || dist=$PWD/$dist
 cd "$checkout"
@@ -51,7 +57,13 @@ for target in "${targets[@]}"; do
 	# By the commit, --ssh knows the same release on a host of another system.
 	GOOS=$os GOARCH=$arch go build -buildvcs=auto -ldflags "-s -w -X main.version=$version" -o "$binary" ./cmd/treecast
 	if [[ $os == linux ]]; then
-		scripts/packaging/deb.sh "$version" "$arch" "$binary" "$work/man" "$work/completions" "$work/out"
+		scripts/packaging/deb.sh treecast "$version" "$arch" "$binary" "$work/out" "$work/man" "$work/completions"
+	fi
+	if [[ $target == "$rdma_target" ]]; then
+		echo "building $target with RDMA" >&2
+		binary=$work/out/treecast-rdma-$version-$os-$arch
+		CGO_ENABLED=1 go build -tags rdma,netgo,osusergo -buildvcs=auto -ldflags "-s -w -X main.version=$version" -o "$binary" ./cmd/treecast
+		scripts/packaging/deb.sh treecast-rdma "$version" "$arch" "$binary" "$work/out"
 	fi
 done
 

@@ -41,13 +41,20 @@ func (e *edge) agreeOnRDMA(conn *transport.Conn, patience time.Duration) (*queue
 	} else {
 		q.agreeAsChild(steps)
 	}
-	if steps.err == nil {
-		return q, nil
+	err := steps.err
+	if err == nil || errors.Is(err, errDeclined) {
+		// Dropping TLS needs the last word to be that of the end which was dialled.
+		if e.Dials() {
+			_, err = wire.Read[wire.RDMAStep](conn, wire.MaxHello)
+		} else {
+			err = wire.Write(conn, &wire.RDMAStep{})
+		}
 	}
-	if q.close(); errors.Is(steps.err, errDeclined) {
-		return nil, nil
+	if err != nil || steps.err != nil {
+		q.close()
+		return nil, err
 	}
-	return nil, steps.err
+	return q, nil
 }
 
 // steps takes turns on the connection, and does nothing after the first that ends them.
@@ -138,6 +145,7 @@ func (q *queuePair) agreeAsSupplier(s *steps, patience time.Duration) {
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			err = fmt.Errorf("nothing gets through to %s by RDMA; RoCE needs UDP port 4791, and one MTU along the way", s.edge.Name)
 		}
+		s.edge.rdmaFailed.Store(err != nil)
 		return wire.RDMAStep{}, err
 	})
 }

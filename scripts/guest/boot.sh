@@ -16,7 +16,7 @@ build_image() {
 	cd "$cache"
 	local name kernel release missing
 	kernel=$(apt-cache depends linux-image-amd64 | sed -n 's/.*Depends: //p' | head -1)
-	mapfile -t missing < <(apt-get -s --no-install-recommends install systemd kmod nfs-kernel-server xfsprogs btrfs-progs dosfstools | sed -n 's/^Inst \([^ ]*\).*/\1/p')
+	mapfile -t missing < <(apt-get -s --no-install-recommends install systemd kmod nfs-kernel-server xfsprogs btrfs-progs dosfstools iproute2 ibverbs-providers curl | sed -n 's/^Inst \([^ ]*\).*/\1/p')
 	(cd packages && apt-get -qq download "$kernel" busybox-static "${missing[@]}")
 	for name in bin sbin lib; do ln -s "usr/$name" "layer/$name"; done
 	for name in packages/*.deb; do dpkg-deb --fsys-tarfile "$name" | tar -xC layer --keep-directory-symlink; done
@@ -62,7 +62,7 @@ build_image() {
 
 rm -f "$work/passed" "$work/output"
 options=security_model=none,multidevs=remap
-timeout --foreground "${TIMEOUT:-1200}" qemu-system-x86_64 -accel "${ACCEL:-tcg}" -cpu max -m 3G \
+timeout --foreground "${TIMEOUT:-2400}" qemu-system-x86_64 -accel "${ACCEL:-tcg}" -cpu max -m 3G \
 	-nodefaults -nic none -display none -no-reboot -serial "file:$work/console" \
 	-virtfs "local,path=/,mount_tag=machine,readonly=on,$options" \
 	-virtfs "local,path=$cache/layer,mount_tag=layer,readonly=on,$options" \

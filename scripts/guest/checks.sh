@@ -141,7 +141,11 @@ treecast init ca >/dev/null 2>&1
 treecast issue --authority ca --role node --out node.pem '*' >/dev/null 2>&1
 treecast issue --authority ca --role client --out client.pem client >/dev/null 2>&1
 for group; do
-	if [[ $group == service ]]; then check_service; else check_file_system "$group"; fi
+	case $group in
+	service) check_service ;;
+	rdma) source /mnt/rdma.sh && check_rdma ;;
+	*) check_file_system "$group" ;;
+	esac
 done
 echo "$failures failed"
 ((failures == 0))

@@ -18,7 +18,8 @@ type QueuePair struct {
 //	child:    (it has connected) ▶
 //	supplier:                    ◀ (a Beat has got through)
 //
-// One that has Declined set is the last, and the edge goes on without.
+// One that has Declined set cuts that short, and the edge goes on without.
+// Either way, the end that was dialled then sends an empty one.
 type RDMAStep struct {
 	Declined  bool      `cbor:"1,keyasint,omitempty"`
 	QueuePair QueuePair `cbor:"2,keyasint,omitzero"`
