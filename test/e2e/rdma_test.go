@@ -60,7 +60,7 @@ func TestRDMAFallsBackEdgeByEdge(t *testing.T) {
 		}
 	}
 	c.warned(report, nodes[2].addr, "TCP carried", "memlock")
-	c.warned(report, origin.addr, "nothing gets through to firewalled", "4791")
+	c.warned(report, nodes[0].addr, "nothing gets through to firewalled", "4791")
 }
 
 func TestRDMAThatFailsMidwayIsReplacedByTCP(t *testing.T) {
