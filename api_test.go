@@ -35,7 +35,7 @@ func TestReleasedAPIIsKept(t *testing.T) {
 			surface = append(surface, fmt.Sprintf("%s %s %s", kind, name, typeText(object.Type())))
 		}
 	}
-	released.Kept(t, "testdata/v1/api.txt", surface)
+	released.Kept(t, "api.txt", surface)
 }
 
 // A program outside the module can import no internal package.

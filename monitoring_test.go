@@ -45,7 +45,7 @@ func TestReleasedMetricsAndLogAreKept(t *testing.T) {
 	stop()
 	surface = append(surface, transferFields(t, string(must(os.ReadFile(log.Name()))))...)
 	slices.Sort(surface)
-	released.Kept(t, "testdata/v1/monitoring.txt", surface)
+	released.Kept(t, "monitoring.txt", surface)
 }
 
 func fetch(t *testing.T, url string) string {

@@ -27,5 +27,5 @@ func TestReleasedKeysAreKept(t *testing.T) {
 		}
 	}
 	slices.Sort(surface)
-	released.Kept(t, "testdata/v1/keys.txt", surface)
+	released.Kept(t, "keys.txt", surface)
 }

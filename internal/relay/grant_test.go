@@ -43,7 +43,7 @@ func TestReleasedGrantIsStillAccepted(t *testing.T) {
 		}
 
 		time.Sleep(2 * time.Second)
-		if _, _, err := p.checkGrant(signed, holder); err == nil || !strings.Contains(err.Error(), "right expired") {
+		if _, _, err := p.checkGrant(signed, holder); err == nil || !strings.Contains(err.Error(), "permission expired") {
 			t.Errorf("after its end: %v", err)
 		}
 	})

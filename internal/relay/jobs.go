@@ -31,7 +31,7 @@ func (r *request) submit(ctx context.Context, spec *wire.JobSpec) (id string, er
 		return "", err
 	}
 	if signer != r.client {
-		return "", wire.Faultf(wire.Denied, "the job's right was given by %q, not by %q", signer, r.client)
+		return "", wire.Faultf(wire.Denied, "the job's permission was given by %q, not by %q", signer, r.client)
 	}
 	opened, err := r.policy.openReading(ctx, r.client, spec.Source.Path, true)
 	if err == nil {

@@ -69,7 +69,7 @@ func (r *request) startSession(ctx context.Context, open *wire.Open, role sessio
 	s, key := &r.sessions, sessionKey{open.Transfer, open.Self}
 	release := context.CancelFunc(func() {})
 	if r.grant != nil {
-		ctx, release = context.WithDeadlineCause(ctx, r.grant.NotAfter, wire.Faultf(wire.Credential, "the job's right expired"))
+		ctx, release = context.WithDeadlineCause(ctx, r.grant.NotAfter, wire.Faultf(wire.Credential, "the job's permission expired"))
 	}
 	run := &running{Session: session.New(ctx, *open, role), open: open, owner: r.conn.Peer.Holder(), client: r.client,
 		started: time.Now(), ended: make(chan struct{})}

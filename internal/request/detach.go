@@ -23,7 +23,7 @@ func (c *Client) Detach(ctx context.Context, o Request, valid time.Duration) (Jo
 	err := refuse(
 		clash{o.launches(), "relays that ssh or Slurm starts end with the client, so a job cannot be left to them"},
 		clash{o.Target.DryRun, "a dry run ends at once, and cannot be detached"},
-		clash{valid < 0, "a job's right cannot last a negative time"},
+		clash{valid < 0, "a job's permission cannot last a negative time"},
 	)
 	if err == nil {
 		err = r.placeURLs()

@@ -62,6 +62,7 @@ type cluster struct {
 	authority *cred.Authority
 	client    *treecast.Client
 	source    string // an empty folder
+	everyNode option // if set
 }
 
 func newCluster(t *testing.T) *cluster {
@@ -153,6 +154,9 @@ func inSite(site string) option {
 func (c *cluster) node(name string, options ...option) *node {
 	n := &node{c: c, config: config.DefaultNode(), credential: c.issue(cred.Node, name), root: scratch(c.T), logged: make(chan struct{}, 1)}
 	n.config.Listen, n.config.Roots, n.config.StateDir, n.config.AllowNoEncrypt = closedPort(), []string{n.root}, c.TempDir(), true
+	if c.everyNode != nil {
+		c.everyNode(n)
+	}
 	for _, apply := range options {
 		apply(n)
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -74,7 +75,8 @@ func TestHolderWhoseCopyOnlyLooksRightIsFoundOut(t *testing.T) {
 			t.Errorf("%s: %v", d.Node, d.Err)
 		}
 	}
-	if len(report.Warnings) > 0 {
+	// On a busy machine, any node may be called slow.
+	if slices.ContainsFunc(report.Warnings, func(warning string) bool { return !strings.Contains(warning, "slow") }) {
 		t.Errorf("others were blamed too: %q", report.Warnings)
 	}
 }

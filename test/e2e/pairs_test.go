@@ -13,14 +13,15 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/test/servers"
 )
 
 var features = [...][]string{
-	{"file", "folder", "range", "stream", "fs", "remote", "detached", "download"},
-	{"direct", "via", "head", "deaf workers", "auto", "striped"},
+	{"file", "folder", "range", "stream", "fs", "remote", "detached", "download", "gather", "bucket", "url", "hub", "bucket root", "upload"},
+	{"direct", "via", "head", "deaf workers", "auto route", "striped"},
 	{"auto", "tcp", "quic"},
-	{"plain", "compress", "no-encrypt"},
-	{"fresh", "update", "checksum", "delete"},
+	{"plain", "compress", "no-encrypt", "rdma"},
+	{"fresh", "update", "checksum", "delete", "atomic"},
 	{"calm", "restart", "absent node"},
 }
 
@@ -85,6 +86,12 @@ var refusals = [][]string{
 	{"stream", "striped", "cannot be striped"},
 	{"detached", "striped", "no one node"},
 	{"download", "striped", "nothing to stripe"},
+	{"gather", "striped", "nothing to stripe"},
+	{"gather", "auto route", "must name its hops"},
+	{"upload", "striped", "nothing to stripe"},
+	{"quic", "rdma", "QUIC always encrypts"},
+	{"atomic", "striped", "--striped"},
+	{"atomic", "upload", "--atomic"},
 }
 
 func (c combination) refusal() []string {
@@ -114,16 +121,31 @@ type trial struct {
 	far    []*node
 	hosts  []string // how each of far is written
 	local  string
+	site   *servers.Site
+	fabric *fabric
 	o      treecast.Options
 }
 
-const trialSize = 2 * mib
+const trialSize = mib
 
-func (t *trial) has(feature string) bool { return slices.Contains(t.combination[:], feature) }
+func (t *trial) has(anyOf ...string) bool {
+	return slices.ContainsFunc(anyOf, func(feature string) bool { return slices.Contains(t.combination[:], feature) })
+}
+
+// reads says that the far node is the source.
+func (t *trial) reads() bool { return t.has("download", "gather", "upload") }
 
 func (t *trial) build() {
 	route, settings := t.combination[1], func(s *treecast.ClientConfig) { s.Transport = t.combination[2] }
-	t.origin = t.serving(t.node("origin"))
+	t.site, t.fabric = origins.NewSite(), newFabric(t.T)
+	if t.has("rdma") {
+		t.everyNode = t.fabric.option
+	}
+	t.origin = t.serving(t.node("origin", func(n *node) {
+		if t.has("bucket root") {
+			inBucket(t.site.Bucket(""))(n)
+		}
+	}))
 	switch route {
 	case "head", "deaf workers":
 		head := t.node("head", hopOnly)
@@ -136,7 +158,7 @@ func (t *trial) build() {
 	case "striped":
 		t.far, _ = t.sharing("n1", "n2", "n3")
 		t.o.Striped = true
-	case "auto":
+	case "auto route":
 		t.far, t.o.AutoRoute = t.nodes(2, joining(t.origin), inSite("a")), true
 		t.joinCluster(t.origin, 3)
 		settings = func(s *treecast.ClientConfig) { s.Transport, s.Cluster = t.combination[2], []string{t.origin.addr} }
@@ -149,16 +171,24 @@ func (t *trial) build() {
 	for _, n := range t.far[len(t.hosts):] {
 		t.hosts = append(t.hosts, n.host())
 	}
-	if t.has("download") { // the far node is then the source
+	if t.reads() {
 		t.far, t.hosts, t.local = t.far[:1], t.hosts[:1], scratch(t.T)
 		t.serving(t.far[0])
 	}
 	t.client = t.newClient("alice", settings)
-	t.o.Compress, t.o.NoEncrypt, t.o.Checksum, t.o.Delete = t.has("compress"), t.has("no-encrypt"), t.has("checksum"), t.has("delete")
+	t.o.Compress, t.o.NoEncrypt, t.o.Checksum, t.o.Delete = t.has("compress"), t.has("no-encrypt", "rdma"), t.has("checksum"), t.has("delete")
+	t.o.Atomic = t.has("atomic")
 }
 
 func (t *trial) roots() (roots []string) {
-	if t.has("download") {
+	switch {
+	case t.has("gather"):
+		name := t.far[0].addr
+		if t.has("head", "deaf workers") {
+			name = "w1"
+		}
+		return []string{filepath.Join(t.local, name)}
+	case t.reads():
 		return []string{t.local}
 	}
 	for _, n := range t.far {
@@ -174,12 +204,18 @@ func (t *trial) run() {
 	for i := 0; i < len(data); i += 2048 {
 		clear(data[i : i+1024])
 	}
+	if t.has("gather") { // which adds no folder but the node's
+		t.source = filepath.Join(t.source, "in")
+	}
 	file := put(filepath.Join(t.source, "d/f"), data)
 	want := data
 	if t.has("range") {
 		t.o.Offset, want = 4096, data[4096:]
 	}
-	updating := t.has("update") || t.has("checksum")
+	t.publish(data)
+	// A bucket keeps whole objects, so nothing of an old one is of use.
+	updating := t.has("update", "checksum") && !t.has("upload")
+	t.site.PutObject("in/d/extra", nil)
 	for _, root := range t.roots() {
 		put(filepath.Join(root, "in/d/extra"), nil)
 		if old := filepath.Join(root, "in/d/f"); updating {
@@ -197,12 +233,15 @@ func (t *trial) run() {
 		}
 		return
 	}
-	if t.has("absent node") && !t.has("download") {
+	if t.has("absent node") && !t.reads() {
 		t.fails(err, treecast.ErrPartial, fmt.Sprintf("1 of %d", len(t.far)+1))
 	} else if err != nil {
 		t.Fatal(err)
 	}
-	wholeFolder := !t.has("file") && !t.has("range") && !t.has("stream")
+	wholeFolder := !t.has("file", "range", "stream", "url")
+	if t.has("upload") {
+		t.downloadBucket()
+	}
 	for _, root := range t.roots() {
 		t.holds(filepath.Join(root, "in/d/f"), want)
 		if _, err := os.Stat(filepath.Join(root, "in/d/extra")); (err != nil) != (t.has("delete") && wholeFolder) {
@@ -212,6 +251,45 @@ func (t *trial) run() {
 	// Neither option was ignored.
 	if most := int64(trialSize * 3 / 4); (updating || t.has("compress")) && !t.has("restart") && destinations[0].Received > most {
 		t.Errorf("%d bytes arrived, want at most %d", destinations[0].Received, most)
+	}
+	if byRDMA := t.fabric.carried.Load() > 0; t.has("remote", "detached", "bucket root") && byRDMA != (t.has("rdma") && t.combination[2] == "auto") {
+		t.Errorf("RDMA carried blocks: %v", byRDMA)
+	}
+	if !t.reads() && !t.has("striped") {
+		t.lookAfter(want)
+	}
+}
+
+func (t *trial) publish(data []byte) {
+	switch {
+	case t.has("bucket", "bucket root"):
+		t.site.PutObject("d/f", data)
+	case t.has("hub"):
+		t.site.Commit("main", files{"d/f": data})
+	}
+}
+
+// downloadBucket puts the objects where the checks of files find them.
+func (t *trial) downloadBucket() {
+	check(os.RemoveAll(t.local))
+	for _, key := range t.site.Keys() {
+		put(filepath.Join(t.local, key), t.site.Object(key))
+	}
+}
+
+// lookAfter takes the commands for a fleet along the same route and transport.
+func (t *trial) lookAfter(want []byte) {
+	var copies []string
+	for _, host := range t.hosts {
+		copies = append(copies, host+":in/d/f")
+	}
+	o := treecast.FleetOptions{Via: t.o.Via}
+	must(t.client.Verify(t.ctx, treecast.FromPaths(put(filepath.Join(t.TempDir(), "f"), want)), copies, treecast.Options{Via: o.Via}))
+	must(t.client.Space(t.ctx, copies, o))
+	must(t.client.ListAll(t.ctx, copies, o))
+	must(t.client.Remove(t.ctx, copies, treecast.RemoveOptions{FleetOptions: o}))
+	for _, n := range t.far {
+		t.absent(n.path("in/d/f"))
 	}
 }
 
@@ -238,10 +316,22 @@ func (t *trial) transfer(file string, data []byte) ([]treecast.Destination, erro
 		from, path = treecast.FromReader("f", bytes.NewReader(data)), "in/d/"
 	case "fs":
 		from = treecast.FromFS(os.DirFS(t.source), "d")
-	case "remote":
+	case "bucket":
+		from = treecast.FromURLs(t.site.Bucket("d"))
+	case "hub":
+		from = treecast.FromURLs("hf://" + t.site.Name + "/repo/d")
+	case "url":
+		from, path = treecast.FromURLs(t.site.Publish("f", data)), "in/d/"
+	case "remote", "bucket root":
 		from = treecast.FromRemote(t.origin.at("d"))
 	case "download":
 		report, err := t.client.Get(t.ctx, t.hosts[0]+":d", t.local+"/in/", t.o)
+		return report.Destinations, err
+	case "upload":
+		report, err := t.client.Get(t.ctx, t.hosts[0]+":d", t.site.Bucket("in/"), t.o)
+		return report.Destinations, err
+	case "gather":
+		report, err := t.client.Gather(t.ctx, t.hosts[0]+":in", t.local, t.o)
 		return report.Destinations, err
 	}
 	var to []string

@@ -31,7 +31,10 @@ func (f files) size() (bytes int64) {
 
 func (f files) putIn(site *servers.Site, prefix string) {
 	for name, data := range f {
-		site.PutObject(prefix+name, data)
+		// Putting the same bytes again would give the object a new time.
+		if old := site.Object(prefix + name); old == nil || !bytes.Equal(old, data) {
+			site.PutObject(prefix+name, data)
+		}
 	}
 }
 

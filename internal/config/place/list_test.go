@@ -47,7 +47,7 @@ func TestReadList(t *testing.T) {
 		"a:9000:data/":                 "hosts:1: 9000 could be a port",
 		"fd00::5":                      "hosts:1: an IPv6 address goes in brackets",
 		"ftp://a/f ftp://b/f":          "hosts:1: the line holds several URLs",
-		"http://a/f":                   "hosts:1: http:// is not spoken",
+		"http://a/f":                   "hosts:1: this needs a node",
 		"a\nb:caf\xe9":                 "hosts:2: byte 0xE9",
 		"a[1-60000]\nb[1-60000]":       "hosts:2: more hosts than the limit of 100000",
 	} {

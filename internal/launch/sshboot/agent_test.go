@@ -12,7 +12,7 @@ import (
 )
 
 func TestAgentStaysHere(t *testing.T) {
-	s := newSite(t, "host")
+	s := newEquippedSite(t, "host")
 	socket := s.path("agent")
 	agent := exec.CommandContext(t.Context(), "ssh-agent", "-D", "-a", socket)
 	s.must(agent.Start())

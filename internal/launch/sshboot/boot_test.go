@@ -29,8 +29,7 @@ func (s *site) cached(cache string) (string, fs.FileInfo) {
 
 func TestUploadsOnlyWhatIsMissing(t *testing.T) {
 	s := newSite(t, "bare", "installed", "older")
-	s.must(os.MkdirAll(s.path("installed/bin"), 0o755))
-	s.must(os.Symlink(s.program, s.path("installed/bin/treecast")))
+	s.install("installed")
 	s.write("older/bin/treecast", "#!/bin/sh\necho build=0123 release=v0.0.1\n")
 	data := s.dataset("data")
 

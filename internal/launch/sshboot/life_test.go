@@ -44,7 +44,7 @@ func family(pid string) []string {
 
 func TestRelaysKeepNoSecretAndEndWithAKilledClient(t *testing.T) {
 	hosts := []string{"a", "head", "w"}
-	s := newSite(t, hosts...)
+	s := newEquippedSite(t, hosts...)
 	client := exec.CommandContext(t.Context(), s.program, "send", "--ssh-command", s.command, "-", "a:f", "head+w:f")
 	client.Env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + s.path("client"), "TMPDIR=" + s.dir}
 	input, err := client.StdinPipe()
@@ -86,7 +86,7 @@ func TestRelaysKeepNoSecretAndEndWithAKilledClient(t *testing.T) {
 }
 
 func TestResumesWithNewRelays(t *testing.T) {
-	s := newSite(t, "a")
+	s := newEquippedSite(t, "a")
 	data := s.dataset("data")
 	ctx, client := s.client()
 	ctx, interrupt := context.WithCancel(ctx)

@@ -13,7 +13,7 @@ import (
 )
 
 func TestPlacesBeatTheSSHCommand(t *testing.T) {
-	s := newSite(t, "head", "w")
+	s := newEquippedSite(t, "head", "w")
 	me, err := user.Current()
 	s.must(err)
 	// The user's proxy leads to the head alone.
@@ -25,7 +25,7 @@ func TestPlacesBeatTheSSHCommand(t *testing.T) {
 }
 
 func TestLoggedInComesBetweenLogInsAndRelays(t *testing.T) {
-	s := newSite(t, "closed", "head", "w")
+	s := newEquippedSite(t, "closed", "head", "w")
 	s.configure("closed", fmt.Sprint("Port ", freePort(t)))
 	// The worker's relay cannot start until the call has come.
 	s.write("w/bin/treecast", fmt.Sprintf("#!/bin/sh\nfor _ in $(seq 300); do [ -f '%s' ] && exit; sleep 0.1; done; echo yes >'%s'\n", s.path("called"), s.path("late")))

@@ -20,7 +20,7 @@ func (s *site) wantThroughSSH(report *treecast.Report, hosts string) {
 }
 
 func TestDataGoesDownTheTrees(t *testing.T) {
-	s := newSite(t, "a", "b", "c", "d")
+	s := newEquippedSite(t, "a", "b", "c", "d")
 	data := s.dataset("data")
 	report := s.send(treecast.FromPaths(data), "a,b,c,d:")
 	s.wantCopies(data, "a/data", "b/data", "c/data", "d/data")
@@ -63,7 +63,7 @@ func TestWorkerThatItsHeadCannotReach(t *testing.T) {
 	if exec.Command("unshare", "-rn", "ip", "link", "set", "lo", "up").Run() != nil {
 		t.Skip("this user cannot make a network namespace")
 	}
-	s := newSite(t, "head", "w1", "w2")
+	s := newEquippedSite(t, "head", "w1", "w2")
 	s.write("w2.profile", `exec unshare -rn sh -c "ip link set lo up; $SSH_ORIGINAL_COMMAND"`)
 	data := s.dataset("data")
 	report := s.send(treecast.FromPaths(data), "head+w[1-2]:")
@@ -72,7 +72,7 @@ func TestWorkerThatItsHeadCannotReach(t *testing.T) {
 }
 
 func TestRemoteSources(t *testing.T) {
-	s := newSite(t, "open", "other", "hidden", "hidden2")
+	s := newEquippedSite(t, "open", "other", "hidden", "hidden2")
 	s.hideBehindJump("hidden")
 	s.hideBehindJump("hidden2")
 	data := s.dataset("open/data")

@@ -108,6 +108,20 @@ func newSite(t *testing.T, hosts ...string) *site {
 	return s
 }
 
+// newEquippedSite has the program on every host, which spares the time of the uploads.
+func newEquippedSite(t *testing.T, hosts ...string) *site {
+	s := newSite(t, hosts...)
+	for _, host := range hosts {
+		s.install(host)
+	}
+	return s
+}
+
+func (s *site) install(host string) {
+	s.must(os.MkdirAll(s.path(host+"/bin"), 0o755))
+	s.must(os.Symlink(s.program, s.path(host+"/bin/treecast")))
+}
+
 // configName must survive ssh's and a shell's reading on the way through a head.
 const configName = "it's 100% config"
 

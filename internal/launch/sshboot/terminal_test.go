@@ -102,7 +102,7 @@ func (c *console) wantEchoAndNoSecret() {
 }
 
 func TestPromptsTakeTurns(t *testing.T) {
-	s := newSite(t, "a", "head", "w", "jumped", "quiet", "closed")
+	s := newEquippedSite(t, "a", "head", "w", "jumped", "quiet", "closed")
 	s.askFor("a head w gate")
 	s.configure("closed", fmt.Sprint("Port ", freePort(t)))
 	s.write("gate_config", s.read(configName))
@@ -126,7 +126,7 @@ func TestPromptsTakeTurns(t *testing.T) {
 func TestAnInterruptedPromptFreesTheTerminal(t *testing.T) {
 	for _, how := range []string{"Ctrl-C", "SIGTERM"} {
 		t.Run(how, func(t *testing.T) {
-			s := newSite(t, "a", "b")
+			s := newEquippedSite(t, "a", "b")
 			s.askFor("a b")
 			s.write("wrapper", "#!/bin/sh\n\"$@\"\nexit\n")
 			s.command = s.path("wrapper") + " " + s.command + " -o StrictHostKeyChecking=accept-new"

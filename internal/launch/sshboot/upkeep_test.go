@@ -11,7 +11,7 @@ import (
 )
 
 func TestUpkeepOverSSH(t *testing.T) {
-	s := newSite(t, "a", "b")
+	s := newEquippedSite(t, "a", "b")
 	for _, host := range []string{"a", "b"} {
 		s.must(os.MkdirAll(s.path(host+"/bin"), 0o755))
 		s.must(os.Symlink(s.program, s.path(host+"/bin/treecast")))

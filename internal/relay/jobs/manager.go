@@ -26,7 +26,7 @@ type Manager struct {
 	Host       *flow.Host
 	Log        *zap.Logger
 	MaxRunning int
-	// Open checks the job's right, and reads its source.
+	// Open checks the job's permission, and reads its source.
 	Open func(context.Context, *wire.JobSpec) (source.Source, error)
 	// Ended is told how each job ended, and what its source uploaded.
 	Ended func(job wire.Job, sent int64)

@@ -28,7 +28,7 @@ type record struct {
 
 func (r *record) path(dir string) string { return filepath.Join(dir, r.Job.ID+recordSuffix) }
 
-// save writes it privately, since it holds a right.
+// save writes it privately, since it holds a grant.
 func (r *record) save(dir string) error {
 	encoded, err := wire.Marshal(r)
 	if err != nil {

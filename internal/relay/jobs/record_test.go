@@ -26,6 +26,16 @@ func TestReleasedRecordsStillLoad(t *testing.T) {
 	}
 }
 
+func TestReleasedRecordWithOptionsStillLoads(t *testing.T) {
+	records, errs := loadRecords("testdata/v2")
+	if len(records) != 1 || errs != nil {
+		t.Fatalf("%+v, %v", records, errs)
+	}
+	if spec := records[0].Spec; !spec.Target.Atomic || !spec.Source.CopyLinks || spec.Source.Chmod != "go-w" || !spec.Tuning.NeedsRDMA {
+		t.Errorf("the job is %+v", spec)
+	}
+}
+
 func TestUnusableRecordsAreNamedAndKept(t *testing.T) {
 	dir := t.TempDir()
 	newer := record{Format: optionsFormat + 1, Job: wire.Job{ID: "new"}}

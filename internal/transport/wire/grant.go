@@ -42,10 +42,10 @@ func ParseGrant(payload []byte) (*Grant, error) {
 	grant := new(Grant)
 	err := strictDecoding.Unmarshal(payload, grant)
 	if _, unknown := errors.AsType[*cbor.UnknownFieldError](err); unknown {
-		return nil, Faultf(Protocol, "the job's right is from a newer treecast; upgrade treecast on the node")
+		return nil, Faultf(Protocol, "the job's permission is from a newer treecast; upgrade treecast on the node")
 	}
 	if err != nil {
-		return nil, Faultf(Protocol, "the job's right is malformed: %v", err)
+		return nil, Faultf(Protocol, "the job's permission is malformed: %v", err)
 	}
 	return grant, nil
 }

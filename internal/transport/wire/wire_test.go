@@ -69,12 +69,17 @@ func TestReleasedWordsAndNumbers(t *testing.T) {
 			Unreachable, Credential, Denied, NotFound, Conflict, NoSpace, Disk, Damaged, Incomplete, Limit, Protocol, Canceled, Usage, Other),
 		"running done partial failed canceled":          words(JobRunning, JobDone, JobPartial, JobFailed, JobCanceled),
 		"detached source destination hop dry_run probe": words(AsDetached, AsSource, AsDestination, AsHop, AsDryRun, AsProbe),
-		" tcp quic":          words(Auto, TCP, QUIC),
-		"job grant":          GrantPurpose,
-		"1 2 3 4":            words(Beat, Block, Packed, Sum),
-		"64 64 4096 4194304": words(MaxTrees, MaxStreams, MinBlockSize, MaxBlockSize),
-		"0 1 2":              words(NoRoot, Readable, Writable),
-		"1":                  words(OldestVersion),
+		" tcp quic":              words(Auto, TCP, QUIC),
+		"job grant":              GrantPurpose,
+		"1 2 3 4":                words(Beat, Block, Packed, Sum),
+		"64 64 4096 4194304":     words(MaxTrees, MaxStreams, MinBlockSize, MaxBlockSize),
+		"0 1 2":                  words(NoRoot, Readable, Writable),
+		"1":                      words(OldestVersion),
+		"inventory remove space": words(ForInventory, ForRemove, ForSpace),
+		"differs":                words(Differs),
+		"5":                      words(Announcement),
+		" announced dealer":      words(Exact, Announced, Dealer),
+		"1 2 4 8 16 32 64":       words(FeatureListing, FeatureOrigins, FeatureFilter, FeatureWildcards, FeatureAtomic, FeatureForecast, FeatureRDMA),
 	} {
 		if got != want {
 			t.Errorf("%q has become %q", want, got)
@@ -187,6 +192,13 @@ func FuzzMessages(f *testing.F) {
 		stable[JobAnswer](t, data)
 		stable[ListQuery](t, data)
 		stable[Rumour](t, data)
+		stable[RDMAStep](t, data)
+		stable[InventoryQuery](t, data)
+		stable[InventoryOrder](t, data)
+		stable[Inventory](t, data)
+		stable[RemoveQuery](t, data)
+		stable[Removal](t, data)
+		stable[Space](t, data)
 		if _, err := ParseGrant(data[min(4, len(data)):]); err != nil && !errors.Is(err, Protocol) {
 			t.Errorf("a grant is refused with %v", err)
 		}

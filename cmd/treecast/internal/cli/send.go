@@ -63,7 +63,7 @@ does, 2 for a mistake in the command and 130 if it was interrupted.`,
 	flags := cmd.Flags()
 	flags.StringVar(&o.from, "from", "", "send from `REMOTE`; no data passes through this machine")
 	flags.BoolVar(&o.detach, "detach", false, "leave the job to the node of --from, and print its ID")
-	flags.Var(duration(&o.valid), "valid", "how long a detached job's right lasts (default 7d)")
+	flags.Var(duration(&o.valid), "valid", "how long a detached job may write to the destinations on your behalf (default 7d)")
 	o.addListFlags(cmd)
 	flags.Var(count(&o.options.Fanout), "fanout", "use exact trees, with this many children for each node")
 	flags.Var(count(&o.options.Trees), "trees", "use this many exact trees (default: the fan-out)")
@@ -105,7 +105,7 @@ func (o *sendOptions) check(sources, destinations []string) error {
 	case o.detach && o.from == "":
 		return wire.Usagef("--detach needs --from, since only a node can carry a job through")
 	case o.valid != 0 && !o.detach:
-		return wire.Usagef("--valid is how long a detached job's right lasts, so it needs --detach")
+		return wire.Usagef("--valid limits how long a detached job may run, so it needs --detach")
 	case o.from != "" && !place.IsRemote(o.from):
 		return wire.Usagef("--from takes a remote place, as HOST:PATH; to send the local %s, leave --from out", safetext.Name(o.from))
 	case o.from != "" && slices.ContainsFunc(sources, place.IsBucket):

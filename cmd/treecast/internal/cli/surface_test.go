@@ -21,7 +21,7 @@ func TestReleasedCommandsAreKept(t *testing.T) {
 	root.InitDefaultHelpCmd()
 	root.InitDefaultHelpFlag()
 	root.InitDefaultVersionFlag()
-	released.Kept(t, "testdata/v1/commands.txt", spellings(root))
+	released.Kept(t, "commands.txt", spellings(root))
 }
 
 // spellings gives each shorthand and choice a line, so that adding one changes no other.
@@ -47,17 +47,25 @@ func spellings(cmd *cobra.Command) []string {
 // Each list has one element. All else is zero, which must still be printed.
 func TestReleasedJSONIsKept(t *testing.T) {
 	texts, unsent := []string{""}, []treecast.Unsent{{}}
-	destinations := []treecast.Destination{{DeletedPaths: texts}}
+	destinations := []treecast.Destination{{DeletedPaths: texts, WrittenPaths: texts}}
 	report := &treecast.Report{Destinations: destinations, Unsent: unsent, Warnings: texts, Notes: texts,
 		Bottleneck: treecast.Bottleneck{Kind: "link"}, Trees: []treecast.Tree{{Children: []treecast.Tree{{}}}}}
-	released.Kept(t, "testdata/v1/json.txt", slices.Concat(
+	released.Kept(t, "json.txt", slices.Concat(
 		printed(t, "send,get", newReportJSON(report, nil)),
 		printed(t, "ls", newFileJSON(treecast.File{})),
 		printed(t, "nodes", newNodeJSON(treecast.Node{Workers: []treecast.Node{{}}})),
 		printed(t, "jobs", newJobJSON(treecast.Job{Destinations: destinations, Unsent: unsent, Warnings: texts})),
 		printed(t, "probe", newLinkJSON(treecast.Link{Advice: texts})),
+		printed(t, "verify", forOneNode(treecast.Copy{Differences: []treecast.Difference{{}}}, newCopyJSON)),
+		printed(t, "rm", forOneNode(removalJSON{Paths: texts}, func(r removalJSON) removalJSON { return r })),
+		printed(t, "df", forOneNode(treecast.Space{}, newSpaceJSON)),
+		printed(t, "ls of many", forOneNode(treecast.Listing{Files: []treecast.File{{}}}, newListingJSON)),
 		printed(t, "failure", failureJSON(newLsCommand(), errors.New("failed"))),
 	))
+}
+
+func forOneNode[Answer, JSON any](answer Answer, convert func(Answer) JSON) fleetJSON[JSON] {
+	return newFleetJSON(&treecast.FleetReport[Answer]{Nodes: []Answer{answer}, Warnings: []string{""}, Notes: []string{""}}, nil, convert)
 }
 
 func printed[T any](t *testing.T, command string, value T) []string {

@@ -73,6 +73,19 @@ func TestRestarts(t *testing.T) {
 	}
 }
 
+// The fixture is what interrupted left in the second release.
+func TestReleasedUploadStillResumes(t *testing.T) {
+	s := open(t, 1<<30)
+	must(t, os.CopyFS(s.dir, os.DirFS("testdata/v2")))
+	u, err := s.Begin(t.Context(), Request{"f", Extent{Size: 10}, spans.Of(0, 4).Union(spans.Of(6, 8))})
+	must(t, err)
+	defer u.Done()
+	must(t, errors.Join(u.Write(t.Context(), []byte("45"), 4), u.Write(t.Context(), []byte("89"), 8), u.Finish(false)))
+	if got, err := io.ReadAll(u.Reader(t.Context())); string(got) != "0123456789" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
 func TestAnExpiredUploadIsRememberedForAWhile(t *testing.T) {
 	s, rest := interrupted(t), Request{"f", Extent{true, 4, 6}, nil}
 	s.Sweep(time.Now())
