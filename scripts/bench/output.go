@@ -37,6 +37,11 @@ func (o output) update(change func(results)) error {
 	if curves := all.curves(); len(curves) > 0 {
 		err = errors.Join(err, os.WriteFile(filepath.Join(o.dir, "scaling.svg"), plot(curves), 0o644))
 	}
+	for _, c := range charts {
+		if svg := c.draw(all); svg != nil {
+			err = errors.Join(err, os.WriteFile(filepath.Join(o.dir, c.file), svg, 0o644))
+		}
+	}
 	return err
 }
 

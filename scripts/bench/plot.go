@@ -55,8 +55,19 @@ func (a axes) y(seconds float64) float64 {
 	return plotBottom - (plotBottom-plotTop)*math.Log(seconds/a.low)/math.Log(a.high/a.low)
 }
 
-// plot draws the curves, given slowest first, on a white card that reads the
-// same on light and dark pages.
+// newCard starts a picture on white, which reads the same on light and dark pages.
+func newCard(width, height int, title, subtitle string) *bytes.Buffer {
+	svg := &bytes.Buffer{}
+	fmt.Fprintf(svg, `<svg xmlns="http://www.w3.org/2000/svg" width="%[1]d" height="%[2]d" viewBox="0 0 %[1]d %[2]d" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="%[3]s">
+<title>%[4]s</title>
+<rect width="%[1]d" height="%[2]d" rx="8" fill="#fff"/>
+`, width, height, ink, html.EscapeString(title))
+	text(svg, plotLeft, 30, `font-size="17" font-weight="bold"`, title)
+	text(svg, plotLeft, 50, "", subtitle)
+	return svg
+}
+
+// plot draws the curves, given slowest first.
 func plot(curves []curve) []byte {
 	a := axes{low: math.Inf(1)}
 	for _, c := range curves {
@@ -64,21 +75,16 @@ func plot(curves []curve) []byte {
 			a = axes{max(a.most, count), min(a.low, seconds*0.8), max(a.high, seconds*1.3)}
 		}
 	}
-	var svg bytes.Buffer
-	fmt.Fprintf(&svg, `<svg xmlns="http://www.w3.org/2000/svg" width="%[1]d" height="%[2]d" viewBox="0 0 %[1]d %[2]d" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="%[3]s">
-<title>Time against the number of destinations</title>
-<rect width="%[1]d" height="%[2]d" rx="8" fill="#fff"/>
-`, plotWidth, plotHeight, ink)
 	c := scalingCourse(1)
-	text(&svg, plotLeft, 30, `font-size="17" font-weight="bold"`, "Time to put one file on every destination")
-	text(&svg, plotLeft, 50, "", fmt.Sprintf("%d MiB, every link %d Mbit/s; seconds on a logarithmic scale, lower is better", c.content.size/mib, c.rate/1e6))
-	drawGrid(&svg, a, curves[0].counts())
+	svg := newCard(plotWidth, plotHeight, "Time to put one file on every destination",
+		fmt.Sprintf("%d MiB, every link %d Mbit/s; seconds on a logarithmic scale, lower is better", c.content.size/mib, c.rate/1e6))
+	drawGrid(svg, a, curves[0].counts())
 
 	heights := labelHeights(a, curves)
 	for _, own := range []bool{false, true} { // treecast's line lies on top
 		for i, c := range curves {
 			if own == (c.tool == treecastName) {
-				drawCurve(&svg, a, c, heights[i])
+				drawCurve(svg, a, c, heights[i])
 			}
 		}
 	}

@@ -57,3 +57,13 @@ func TestSidesMergeIntoThePage(t *testing.T) {
 		t.Errorf("want %q between the markers, and the rest kept; got:\n%s", row, page)
 	}
 }
+
+func TestChartsPutTheWinnerFirst(t *testing.T) {
+	all := results{}
+	all.put("racks", treecastSide, series{Measurements: []measurement{measured(treecastName, target{}, sample{Value: 1.5})}})
+	all.put("racks", peersSide, series{Measurements: []measurement{measured(rsync.name, target{}, sample{Value: 1.25})}})
+	svg := string(charts[1].draw(all))
+	if winner := strings.Index(svg, "rsync: 1.25"); winner < 0 || winner > strings.Index(svg, "treecast: 1.50") || charts[0].draw(all) != nil {
+		t.Error(svg)
+	}
+}

@@ -16,7 +16,7 @@ import (
 )
 
 var storageScenarios = []scenario{
-	{"slow-storage", "1 node, unshaped, from and to storage where each request takes 4 ms", part{25, slowStorage}, part{}},
+	{"slow-storage", "1 node, unshaped, from and to storage where each request takes 4 ms", part{25, slowStorage}, part{90, slowStoragePeers}},
 	{"same-work", "1 node, unshaped, 1 GiB, beside GridFTP that encrypts and checks too", part{20, sameWork}, part{}},
 	{"big-file", "1 node with 256 MiB of memory, unshaped, 2 GiB to disk", part{25, bigFile}, part{}},
 }
@@ -65,31 +65,63 @@ func (w slowWay) time(ctx context.Context, t *trial, c course, prepare func(b *b
 	return elapsed, err
 }
 
+var (
+	oneBigFile = oneFile(256 * mib)
+	manyFiles  = content{size: 4 * kib, files: 2000, perFolder: 100}
+	slowWays   = []slowWay{{"from", true}, {"to", false}}
+)
+
+func slowFigure(c content, way string) string {
+	if c.files > 0 {
+		return "2,000 files in 20 folders " + way + " it"
+	}
+	return "256 MiB " + way + " it"
+}
+
 func slowStorage(ctx context.Context, t *trial) error {
 	send := func(b *bed, from, to string) (launch, error) {
 		err := b.serveBare(ctx, b.nodes, "--root", to)
 		return b.send(from, "n1:"), err
 	}
-	for _, c := range []content{oneFile(256 * mib), {size: 4 * kib, files: 2000, perFolder: 100}} {
+	for _, c := range []content{oneBigFile, manyFiles} {
 		course := flat(1, 0, c)
 		fast, err := t.race(ctx, course, treecast(), rules{})
 		if err != nil {
 			return err
 		}
-		for _, way := range []slowWay{{"from", true}, {"to", false}} {
-			unit, name := fast.elapsed, "256 MiB "+way.name+" it, over the time on tmpfs"
+		for _, way := range slowWays {
+			name := slowFigure(c, way.name)
+			unit, over := fast.elapsed, ", over the time on tmpfs"
 			if c.files > 0 {
 				byHand, err := way.time(ctx, t, course, copyFolders)
 				if err != nil {
 					return err
 				}
-				unit, name = unit+byHand, "2,000 files in 20 folders "+way.name+" it, over the sum of tmpfs and twenty cp -a at once"
+				unit, over = unit+byHand, ", over the sum of tmpfs and twenty cp -a at once"
 			}
 			elapsed, err := way.time(ctx, t, course, send)
 			if err != nil {
 				return err
 			}
-			t.report(name, "times", float64(elapsed)/float64(unit), atMost(2))
+			t.report(name, "s", elapsed.Seconds(), target{})
+			t.report(name+over, "times", float64(elapsed)/float64(unit), atMost(2))
+		}
+	}
+	return nil
+}
+
+func slowStoragePeers(ctx context.Context, t *trial) error {
+	send := func(b *bed, from, to string) (launch, error) {
+		config, err := b.ServeSSH(ctx, b.nodes)
+		return command(b.src, rsyncCommand(config, from, "n1:"+to+"/")...), err
+	}
+	for _, c := range []content{oneBigFile, manyFiles} {
+		for _, way := range slowWays {
+			elapsed, err := way.time(ctx, t, flat(1, 0, c), send)
+			if err != nil {
+				return err
+			}
+			t.record(figure{Name: slowFigure(c, way.name), Unit: "s"}, rsync.name, sample{Value: elapsed.Seconds()})
 		}
 	}
 	return nil

@@ -11,9 +11,9 @@ node() {
 	local n=$1
 	shift
 	install -d -o nobody "/run/rdma/$n"
-	"${@:-treecast}" serve --config rdma.toml --name "n$n" --listen "$(address "$n"):7441" --metrics "$(address "$n"):9441" --root "/run/rdma/$n" 2>>"n$n.log" &
+	"${@:-treecast}" serve --identity node.pem --config rdma.toml --name "n$n" --listen "$(address "$n"):7441" --metrics "$(address "$n"):9441" --root "/run/rdma/$n" 2>>"n$n.log" &
 	pid[$n]=$!
-	eventually metric "$n" transfers_active
+	eventually metric "$n" transfers_active || { cat "n$n.log" && exit 1; }
 }
 metric() { curl -sf --noproxy '*' "http://$(address "$1"):9441/metrics" | awk -v name="treecast_$2" '$1 == name {printf "%d\n", $2; found = 1} END {exit !found}'; }
 over() { (($(metric "$1" "$2") > $3)); }
@@ -56,7 +56,7 @@ check_rdma() {
 	done
 	chmod 666 /dev/infiniband/uverbs* # as the udev rules of rdma-core do
 	chmod 755 "$HOME" && chmod 644 node.pem
-	printf 'identity = "node.pem"\nallow_no_encrypt = true\nstate_dir = "/run/rdma/state"\n' >rdma.toml
+	printf 'allow_no_encrypt = true\nstate_dir = "/run/rdma/state"\n' >rdma.toml
 	install -d -m 777 /run/rdma/state
 	for n in 1 2 3; do node $n; done
 

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -39,10 +40,13 @@ func (c *cluster) identityFile(role cred.Role, name string) string {
 	return file
 }
 
-// oldNode runs a node as a process of that program.
+// oldNode runs a node as a process of that program. After stop, start upgrades it to this one.
 func (c *cluster) oldNode(program, name string) *node {
-	n := &node{c: c, root: scratch(c.T), addr: closedPort()}
-	serve := exec.Command(program, "serve", "--identity", c.identityFile(cred.Node, name), "--listen", n.addr, "--root", n.root, "--state-dir", c.TempDir())
+	n := c.node(name)
+	n.stop()
+	identity := put(filepath.Join(c.TempDir(), "node.pem"), n.credential)
+	check(os.Chmod(identity, 0o600))
+	serve := exec.Command(program, "serve", "--identity", identity, "--listen", n.addr, "--root", n.root, "--state-dir", n.config.StateDir)
 	log := must(serve.StderrPipe())
 	check(serve.Start())
 	_, err := bufio.NewReader(log).ReadString('\n') // it says that it is serving
@@ -53,7 +57,6 @@ func (c *cluster) oldNode(program, name string) *node {
 		draining.Wait()
 		_ = serve.Wait()
 	})
-	c.Cleanup(n.stop)
 	check(err)
 	return n
 }
@@ -123,6 +126,44 @@ func TestMixesWithTheFirstRelease(t *testing.T) {
 		}
 		c.absent(nodes[0].path("d"))
 		c.send(c.source, everyAt(nodes, "d/"), treecast.Options{Include: []string{"f"}}) // which only the source need know
+	})
+	upgrade := func(n *node) { n.stop(); n.start() }
+	t.Run("an upgrade during a transfer", func(t *testing.T) {
+		c, file, nodes := setUp(t, "ooo")
+		report := c.send(file, everyAt(nodes, ""), at(size, 0.5, func() { upgrade(nodes[0]) }))
+		if c.arrived(file, nodes...); report.Destinations[0].Received > size*5/4 {
+			t.Errorf("the staging of the old node was not used: %+v", report.Destinations[0])
+		}
+	})
+	t.Run("an upgrade during an old client's transfer", func(t *testing.T) {
+		c, file, nodes := setUp(t, "ooo")
+		send := exec.CommandContext(c.ctx, program, append([]string{"send", "--limit", "3MB", "--identity", c.identityFile(cred.Client, "alice"), file}, everyAt(nodes, "")...)...)
+		var said strings.Builder
+		send.Env, send.Stderr = []string{"HOME=" + c.TempDir()}, &said
+		check(send.Start())
+		c.until("the transfer is under way", func() bool {
+			jobs := must(c.client.Jobs(c.ctx, nodes[0].addr))
+			return len(jobs) > 0 && jobs[0].Moved > size/4
+		})
+		upgrade(nodes[0])
+		c.absent(nodes[0].path("f"))
+		if err := send.Wait(); err != nil {
+			t.Fatalf("%v\n%s", err, &said)
+		}
+		c.arrived(file, nodes...)
+	})
+	t.Run("an upgrade during a detached job", func(t *testing.T) {
+		c, file, nodes := setUp(t, "ooon")
+		copyTo(file, must(os.ReadFile(file)), nodes[0])
+		job := must(c.client.Detach(c.ctx, nodes[0].at("f"), everyAt(nodes[1:], ""), 0, treecast.Options{Limit: size / 3}))
+		c.until("the job is under way", func() bool { return must(c.client.Job(c.ctx, job.Node, job.ID)).Moved > size/4 })
+		upgrade(nodes[0])
+		upgrade(nodes[1])
+		c.absent(nodes[1].path("f"))
+		if ended := must(c.client.WaitJob(c.ctx, job.Node, job.ID)); ended.Err != nil || ended.Destinations[0].Received >= size {
+			t.Errorf("%+v", ended)
+		}
+		c.arrived(file, nodes[1:]...)
 	})
 	t.Run("a loss of each kind", func(t *testing.T) {
 		c, file, nodes := setUp(t, "nonon")
