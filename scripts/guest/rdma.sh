@@ -55,7 +55,7 @@ check_rdma() {
 		rdma link add "rxe$n" type rxe netdev "d$n"
 	done
 	chmod 666 /dev/infiniband/uverbs* # as the udev rules of rdma-core do
-	chmod 755 "$HOME" && chmod 644 node.pem
+	chmod 755 "$HOME" && chown nobody node.pem
 	printf 'allow_no_encrypt = true\nstate_dir = "/run/rdma/state"\n' >rdma.toml
 	install -d -m 777 /run/rdma/state
 	for n in 1 2 3; do node $n; done

@@ -341,11 +341,12 @@ func TestTheHubsHashesAreChecked(t *testing.T) {
 			nodes := c.nodes(3)
 			sha := site.Commit("refs/pr/7", good)
 			site.Intercept(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
-				if strings.HasSuffix(r.URL.Path, "/config.json") {
+				switch {
+				case strings.HasSuffix(r.URL.Path, "/config.json"):
 					http.ServeContent(w, r, "", time.Time{}, strings.NewReader("[]"))
-				} else if strings.HasSuffix(r.URL.Path, "/shards/2") {
+				case strings.HasSuffix(r.URL.Path, "/shards/2"):
 					http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(append(good["shards/2"][1:], 0)))
-				} else {
+				default:
 					next(w, r)
 				}
 			})

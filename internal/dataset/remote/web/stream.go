@@ -46,7 +46,7 @@ func (s *stream) Read(p []byte) (n int, err error) {
 		}
 		n, err = s.body.Read(p)
 		_, _ = s.sum.Write(p[:n])
-		if s.passed += int64(n); err == nil || err == io.EOF { // only the bare value marks a clean end
+		if s.passed += int64(n); err == nil || err == io.EOF { //nolint:errorlint // only the bare value marks a clean end
 			return err
 		}
 		if s.hangUp(); n > 0 {
