@@ -48,8 +48,9 @@ func (r *call) openURL(ctx context.Context, written string, mounts *source.Mount
 	}
 	dir := s.tree.Dir(ctx)
 	at := mounts.Add(dir)
+	s.tree.Shallow = wire.HasWildcard(s.item.Path) // a few names may match in a huge bucket
 	items, err := source.Expand(ctx, dir, s.item)
-	if err != nil {
+	if s.tree.Shallow = false; err != nil {
 		return nil, nil, err
 	}
 	for i := range items {

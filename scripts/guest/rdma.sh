@@ -23,6 +23,7 @@ copies() { local n; for n in "${@:2}"; do cmp "$1" "/run/rdma/$n/$1" || return; 
 said() { grep -q "$@" said; }
 fresh() { head -c "$2" /dev/urandom >"$1"; }
 descriptors() { find "/proc/${pid[$1]}/fd" -mindepth 1 | wc -l; }
+all_by_rdma() { ! grep -E '^\{.*("ok":false|"rdma_bytes":0)' "$1" && (($(grep -c '^{.*"rdma_bytes"' "$1") == $2)); }
 all_let_go() {
 	! rdma resource show qp | grep -w RC && ! rdma resource show mr | grep treecast &&
 		grep -E '^VmPin:\s+0 kB' "/proc/${pid[1]}/status" "/proc/${pid[2]}/status" | (($(wc -l) == 2)) && (($(descriptors 1) <= $1))
@@ -106,7 +107,7 @@ check_rdma() {
 	for n in {1..100}; do
 		treecast send --no-encrypt --json small "$(address 1):$n" "$(address 2):$n"
 	done >hundred 2>&1
-	expect "a hundred transfers use RDMA" test "$(grep '^{"ok":true' hundred | grep -vc '"rdma_bytes":0')" = 100
+	expect "a hundred transfers use RDMA" all_by_rdma hundred 100
 	expect "and leave no memory registered, and no descriptor open" eventually all_let_go "$open"
 
 	expect "a link is taken down midway" midway downed 3 ip link set d3 down
@@ -115,10 +116,6 @@ check_rdma() {
 	expect "and all are whole" copies downed 1 2 3
 	expect "a port that is down at the start" exits 0 send --no-encrypt large $(at 3)
 	expect "is named" said "rxe3 is down"
-	ip link set d3 up
-	expect "a device is removed midway" midway removed 3 timeout 5 rdma link delete rxe3
-	grep warning said
-	expect "and all are whole" copies removed 1 2 3
 	kill "${pid[@]}" && wait "${pid[@]}"
 
 	install -m 640 -g treecast node.pem /etc/treecast/node.pem

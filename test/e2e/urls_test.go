@@ -199,6 +199,42 @@ func TestAServersTroublesAreWaitedOut(t *testing.T) {
 	})
 }
 
+// A hub allows a few thousand requests in five minutes, and its content network any number.
+func TestOneRedirectServesEveryRange(t *testing.T) {
+	t.Parallel()
+	c, site := newCluster(t), origins.NewSite()
+	data := noise(1, 16*mib)
+	site.Commit("main", files{"f": data})
+	var redirects atomic.Int64
+	site.Intercept(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
+		if strings.Contains(r.URL.Path, "/resolve/") {
+			redirects.Add(1)
+		}
+		next(w, r)
+	})
+	dir := t.TempDir()
+	c.succeeds(c.client.Get(c.ctx, "hf://"+site.Name+"/repo/f", dir, treecast.Options{}))
+	if c.holds(dir+"/f", data); redirects.Load() > 2 {
+		t.Errorf("the hub was asked the way %d times", redirects.Load())
+	}
+}
+
+func TestAWildcardListsOnlyWhatItMatches(t *testing.T) {
+	t.Parallel()
+	c, site := newCluster(t), origins.NewSite()
+	files{"run1/deep/f": []byte("1"), "run1/a//b": nil, "huge/f": nil}.putIn(site, "")
+	site.Intercept(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
+		if q := r.URL.Query(); q.Has("list-type") && !q.Has("delimiter") && q.Get("prefix") != "run1/" {
+			t.Errorf("all under %q was listed", q.Get("prefix"))
+		}
+		next(w, r)
+	})
+	dir := t.TempDir()
+	_, err := c.client.Get(c.ctx, site.Bucket("run*"), dir, treecast.Options{})
+	c.fails(err, treecast.ErrPartial, "run1/a//b")
+	c.holds(dir+"/run1/deep/f", []byte("1"))
+}
+
 func TestAServerThatStaysAwayEndsTheTransferWhichThenResumes(t *testing.T) {
 	forEachKind(t, fileKinds, func(c *cluster, site *servers.Site, kind servedKind) {
 		nodes, url := c.nodes(1), kind.publish(site, files{"f": weights})

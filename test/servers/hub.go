@@ -142,7 +142,7 @@ func (s *Site) serveResolve(w http.ResponseWriter, r *http.Request, at *commit, 
 	case len(data) >= lfsSize:
 		w.Header().Set("X-Linked-ETag", strconv.Quote(lfsID(data)))
 		w.Header().Set("X-Linked-Size", strconv.Itoa(len(data)))
-		s.redirect(w, lfsID(data))
+		s.redirect(w, r, lfsID(data))
 	default:
 		w.Header().Set("ETag", strconv.Quote(blobID(data)))
 		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(data))

@@ -44,8 +44,10 @@ func (s *Site) currentSignature() string {
 	return Signature + strconv.Itoa(s.signature)
 }
 
-func (s *Site) redirect(w http.ResponseWriter, name string) {
-	w.Header().Set("Location", s.CDN.URL+"/"+s.Name+"/"+url.PathEscape(name)+"?Signature="+s.currentSignature())
+// redirect signs the range too, if one is asked for, as the hub's content network is reported to.
+func (s *Site) redirect(w http.ResponseWriter, r *http.Request, name string) {
+	query := url.Values{"Signature": {s.currentSignature()}, "Range": r.Header["Range"]}
+	w.Header().Set("Location", s.CDN.URL+"/"+s.Name+"/"+url.PathEscape(name)+"?"+query.Encode())
 	w.WriteHeader(http.StatusFound)
 }
 
@@ -58,7 +60,7 @@ func (s *Site) serveWeb(w http.ResponseWriter, r *http.Request) {
 	case !ok:
 		w.WriteHeader(http.StatusNotFound)
 	case r.URL.Query().Has("signed"):
-		s.redirect(w, name)
+		s.redirect(w, r, name)
 	default:
 		w.Header().Set("ETag", file.tag)
 		http.ServeContent(w, r, "", published, bytes.NewReader(file.data))
@@ -70,7 +72,7 @@ func (s *Site) serveCDN(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case r.Header.Get("Authorization") != "" || r.Header.Get("Referer") != "":
 		w.WriteHeader(http.StatusBadRequest)
-	case r.URL.Query().Get("Signature") != s.currentSignature():
+	case r.URL.Query().Get("Signature") != s.currentSignature(), r.URL.Query().Has("Range") && r.URL.Query().Get("Range") != r.Header.Get("Range"):
 		w.WriteHeader(http.StatusForbidden)
 	default:
 		s.serveWeb(w, r)

@@ -17,8 +17,8 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-// readAhead blocks may be read at once, for storage that takes its time.
-const readAhead = 8
+// So many blocks may be read at once, for storage that takes its time and for a server.
+const diskAhead, serverAhead = 8, 48
 
 // Hash returns the hashes of the wanted items, in order. That of an item which is
 // no file, cannot be read or changes meanwhile is zero. steps counts the blocks read.
@@ -99,9 +99,12 @@ func (v *Inventory) hashData(ctx context.Context, sums map[int32]wire.Hash, hash
 }
 
 func (v *Inventory) readInOrder(ctx context.Context, blocks spans.Set, use func(block int64, data []byte) error) error {
-	depth, bufs := iodepth.New(ctx), make([][]byte, readAhead)
+	depth, bufs := iodepth.New(ctx), make([][]byte, diskAhead)
+	if v.fetched {
+		bufs = make([][]byte, serverAhead)
+	}
 	for len(blocks) > 0 {
-		next := blocks.Lowest(readAhead)
+		next := blocks.Lowest(int64(len(bufs)))
 		blocks = blocks.Minus(next)
 		numbers := slices.Collect(next.All())
 		err := depth.Each(len(numbers), func(i int) error {

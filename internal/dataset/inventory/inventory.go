@@ -25,9 +25,10 @@ type Inventory struct {
 	// Path is where a copy lies, as the user would write it.
 	Path string
 
-	source source.Source
-	list   *dataset.Manifest // entry i+1 is item i
-	layout *dataset.Layout
+	source  source.Source
+	list    *dataset.Manifest // entry i+1 is item i
+	layout  *dataset.Layout
+	fetched bool
 }
 
 // Take lists the source. The result owns it, as does an error.
@@ -38,7 +39,7 @@ func Take(src source.Source) (*Inventory, error) {
 		src.Close()
 		return nil, err
 	}
-	v := &Inventory{source: src, list: list, layout: dataset.NewLayout(list, offer.Header.BlockSize), Items: make([]wire.Item, len(list.Entries)-1)}
+	v := &Inventory{source: src, fetched: offer.Fetched, list: list, layout: dataset.NewLayout(list, offer.Header.BlockSize), Items: make([]wire.Item, len(list.Entries)-1)}
 	omitted, unreadable := src.Omitted(), map[string]bool{}
 	for _, file := range omitted.Unsent {
 		unreadable[file.Path] = true

@@ -2,6 +2,7 @@ package remote
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -28,6 +29,9 @@ type Site struct {
 	Authorization string
 	// Explain makes the error for a response of the origin's that is no success.
 	Explain func(*http.Response) error
+
+	// signsRanges says that a redirect may hold only for the range that was asked, as a hub's does.
+	signsRanges atomic.Bool
 }
 
 // Link is a URL that remembers where it redirects to, until that stops working.
@@ -53,12 +57,15 @@ func (l *Link) Get(ctx context.Context, byteRange string) (*http.Response, error
 		}
 		if at = l.location.Load(); at == nil {
 			defer l.resolving.Release(1)
-			return l.follow(ctx, l.url, byteRange)
+			return l.follow(ctx, l.url, byteRange, l.site.signsRanges.Load())
 		}
 		l.resolving.Release(1)
 	}
-	response, err := l.follow(ctx, at, byteRange)
+	response, err := l.follow(ctx, at, byteRange, false)
 	if err != nil && at != l.url { // its signature may have expired, or a mirror gone
+		if errors.Is(err, wire.Denied) {
+			l.site.signsRanges.Store(true)
+		}
 		l.location.CompareAndSwap(at, nil)
 		if _, ok := err.(transient); !ok { //nolint:errorlint // follow wraps none
 			err = Transient(err, 0)
@@ -67,13 +74,26 @@ func (l *Link) Get(ctx context.Context, byteRange string) (*http.Response, error
 	return response, err
 }
 
-func (l *Link) follow(ctx context.Context, at *url.URL, byteRange string) (*http.Response, error) {
+// smallWhole is the size up to which a whole file is cheaper than a second request.
+const smallWhole = 1 << 20
+
+// follow with hideRange does not tell the origin the range, so that its redirect holds for all.
+func (l *Link) follow(ctx context.Context, at *url.URL, byteRange string, hideRange bool) (*http.Response, error) {
 	for range maxRedirects {
-		response, err := l.site.ask(ctx, at, byteRange)
+		asked := byteRange
+		if hideRange && l.site.isOrigin(at) {
+			asked = ""
+		}
+		response, err := l.site.ask(ctx, at, asked)
 		if err != nil {
 			return nil, err
 		}
 		status := response.StatusCode
+		if status == http.StatusOK && asked != byteRange && (response.ContentLength < 0 || response.ContentLength > smallWhole) {
+			_ = response.Body.Close()
+			hideRange = false
+			continue
+		}
 		if status == http.StatusOK || status == http.StatusPartialContent || status == http.StatusRequestedRangeNotSatisfiable {
 			l.location.Store(at)
 			return response, nil

@@ -18,7 +18,7 @@ type Tree struct {
 	Retry *Retrier
 	// Prefix is empty or ends in a slash. No name leads out of it.
 	Prefix string
-	// Shallow lists a folder without what lies deeper.
+	// Shallow lists a folder without what lies deeper. It may change between calls.
 	Shallow bool
 	// OnClose, if set, lets go of the connections.
 	OnClose func()
@@ -45,6 +45,12 @@ func (t *Tree) find(ctx context.Context, name string, onlyFolder bool) (*entry, 
 			return nil, fs.ErrNotExist
 		case onlyFolder && found.folder == nil:
 			return nil, syscall.ENOTDIR
+		case found.folder != nil && !t.Shallow && t.folders[name] != found.folder: // a shallow listing left it empty
+			listed, err := t.list(ctx, name)
+			if err != nil {
+				return nil, err
+			}
+			found.folder = listed
 		}
 		return found, nil
 	}

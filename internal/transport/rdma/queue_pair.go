@@ -56,7 +56,7 @@ func (d *device) newQueuePair(port ports.Port, config Config, depth int, sends b
 		return nil, refusal("make a queue pair on "+port.Device, err)
 	}
 	q.address = wire.QueuePair{Number: uint32(q.qp.qp_num), FirstPacket: rand.Uint32N(1 << 24), GID: port.GID, LID: uint16(state.lid),
-		MTU: uint8(state.active_mtu), Ethernet: port.Ethernet}
+		MTU: uint8(state.active_mtu), Ethernet: port.Ethernet, NeedsGRH: state.flags&C.IBV_QPF_GRH_REQUIRED != 0}
 	return q, nil
 }
 
@@ -112,7 +112,7 @@ func (q *queuePair) Connect(peer wire.QueuePair) error {
 		return errors.New("one end is on InfiniBand and the other on RoCE; set rdma.device at both")
 	}
 	path := C.struct_ibv_ah_attr{dlid: C.uint16_t(peer.LID), sl: C.uint8_t(q.config.ServiceLevel), port_num: C.uint8_t(q.port.Number)}
-	if sameSubnet := [8]byte(peer.GID[:]) == [8]byte(q.port.GID[:]); q.port.Ethernet || !sameSubnet {
+	if sameSubnet := [8]byte(peer.GID[:]) == [8]byte(q.port.GID[:]); q.port.Ethernet || !sameSubnet || q.address.NeedsGRH || peer.NeedsGRH {
 		path.is_global = 1
 		path.grh = C.struct_ibv_global_route{sgid_index: C.uint8_t(q.port.GIDIndex), hop_limit: hopLimit, traffic_class: C.uint8_t(q.config.TrafficClass)}
 		*(*[16]byte)(unsafe.Pointer(&path.grh.dgid)) = peer.GID

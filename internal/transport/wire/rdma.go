@@ -9,6 +9,8 @@ type QueuePair struct {
 	// MTU is from 1, for 256 bytes, to 5, for 4096.
 	MTU      uint8 `cbor:"5,keyasint"`
 	Ethernet bool  `cbor:"6,keyasint,omitempty"`
+	// NeedsGRH says that its port takes only packets with a global routing header.
+	NeedsGRH bool `cbor:"7,keyasint,omitempty"`
 }
 
 // RDMAStep is each message that starts an edge with Edge.RDMA, after the Welcome:

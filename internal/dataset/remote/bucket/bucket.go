@@ -38,10 +38,16 @@ type Bucket struct {
 	attempts    atomic.Int64
 }
 
+// firstRegion is asked if none is configured. It tells a bucket's own.
+const firstRegion = "us-east-1"
+
 // Open finds the credentials, the region and the endpoint as the AWS tools do. It asks the bucket nothing.
 func Open(ctx context.Context, name string, patience time.Duration) (*Bucket, error) {
 	sdkClient := awshttp.NewBuildableClient().WithTimeout(30 * time.Second).WithTransportOptions(func(t *http.Transport) { t.DisableKeepAlives = true })
-	settings, err := config.LoadDefaultConfig(ctx, config.WithHTTPClient(sdkClient), config.WithLogger(logging.Nop{}))
+	settings, err := config.LoadDefaultConfig(ctx, config.WithHTTPClient(sdkClient), config.WithLogger(logging.Nop{}),
+		config.WithDefaultRegion(firstRegion), // assuming a role needs one too
+		// The answer to a HEAD has no body in which to say that a token has expired.
+		config.WithCredentialsCacheOptions(func(o *aws.CredentialsCacheOptions) { o.ExpiryWindow = time.Minute }))
 	if err != nil {
 		return nil, wire.Faultf(wire.Credential, "cannot read the AWS configuration: %s", safetext.WithoutSecrets(err.Error()))
 	}
@@ -58,7 +64,7 @@ func Open(ctx context.Context, name string, patience time.Duration) (*Bucket, er
 		sdkClient = withBundle
 	}
 	b.connections = remote.NewClient(sdkClient.GetTransport().TLSClientConfig)
-	b.region.Store(new(cmp.Or(settings.Region, "us-east-1")))
+	b.region.Store(&settings.Region)
 	b.client = s3.NewFromConfig(settings, func(o *s3.Options) {
 		o.HTTPClient, o.Retryer = b.connections, aws.NopRetryer{}
 		// Many stores refuse the SDK's own checksums. Uploads carry Content-MD5, which all check.

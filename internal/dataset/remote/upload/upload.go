@@ -60,6 +60,8 @@ func (t *Target) Check() error {
 		return wire.Usagef("a bucket cannot switch many objects at once, so --atomic cannot work there")
 	case t.Spec.Striped:
 		return wire.Usagef("--striped writers need a file system that they share, and a bucket is none")
+	case strings.HasSuffix(t.Bucket.Name, "--x-s3"):
+		return wire.Usagef("a directory bucket (S3 Express) refuses the MD5 sums that treecast's uploads carry; use a general purpose bucket")
 	case t.Key != "" && !place.IsPlainPath(t.Key):
 		return wire.Usagef("no file's path can stand for that key")
 	}
