@@ -105,7 +105,7 @@ check_rdma() {
 	open=$(descriptors 1)
 	fresh small 100K
 	for n in {1..100}; do
-		treecast send --no-encrypt --json small "$(address 1):$n" "$(address 2):$n"
+		treecast send --no-encrypt --json small "$(address 1):copy$n" "$(address 2):copy$n"
 	done >hundred 2>&1
 	expect "a hundred transfers use RDMA" all_by_rdma hundred 100
 	expect "and leave no memory registered, and no descriptor open" eventually all_let_go "$open"
