@@ -143,7 +143,7 @@ func chooseName(given string, id cred.Identity) (string, error) {
 			return name, wire.AsUsage(place.CheckName(name))
 		}
 	}
-	return "", wire.Usagef("the credential is for %q, which does not cover the name %q; give one that fits with --name", id.Name, candidates[0])
+	return "", wire.Usagef("the credential is for %q, which does not cover the name %q; issue one for this host, or choose a name that fits with --name", id.Name, candidates[0])
 }
 
 func (n *Node) listen() (err error) {

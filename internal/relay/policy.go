@@ -119,7 +119,7 @@ func (p *policy) locate(client, written string, write bool) (store.Place, error)
 	}
 	switch {
 	case !ok:
-		return store.Place{}, wire.Faultf(wire.Denied, "refused the path %s: it is outside the node's roots; a relative path lies under the first", shown)
+		return store.Place{}, wire.Faultf(wire.Denied, "refused the path %s: it is outside the node's roots; with no leading slash, it would lie under the first root", shown)
 	case write && !r.writable:
 		return store.Place{}, wire.Faultf(wire.Denied, "cannot write to %s: its root is read-only", shown)
 	}

@@ -150,7 +150,7 @@ func (r *call) checkHosts() error {
 			return wire.Usagef("%s has a hop or a port, but --slurm takes only the names of the job's nodes", safetext.Name(p.Node()))
 		}
 		if r.SSH != nil && isSelector(p) {
-			return wire.Usagef("%s picks among running nodes, which --ssh does without", p.Selector)
+			return wire.Usagef("%s needs a cluster of running nodes; with --ssh, name the hosts", p.Selector)
 		}
 		if r.SSH == nil && slices.ContainsFunc(append([]place.Host{p.Host}, p.Hops...), func(h place.Host) bool { return h.User != "" }) {
 			return wire.Usagef("%s names a user, which means something only with --ssh; a node knows you by your credential", safetext.Name(p.Node()))

@@ -35,7 +35,7 @@ func (c *Client) newSpec(o Request) (transfer.Spec, error) {
 		clash{quic && o.Tuning.NoEncrypt, "QUIC always encrypts; --no-encrypt needs TCP"},
 		clash{quic && (o.Tuning.Congestion != "" || o.Tuning.Buffer != 0), "--congestion and --buffer set TCP's options, which QUIC does not have"},
 		clash{o.AutoRoute && len(o.Via) > 0, "--route auto chooses the hops, so --via cannot name them"},
-		clash{o.AutoRoute && o.launches(), "--route auto needs a cluster of running nodes, which --ssh does without, as does --slurm"},
+		clash{o.AutoRoute && o.launches(), "--route auto needs a cluster of running nodes, so it cannot go with --ssh or --slurm"},
 		clash{o.SSH != nil && o.Slurm != nil, "--ssh and --slurm both start relays; choose one"},
 		clash{o.Source.Only.Paths != nil && len(o.Source.Only.Paths) == 0, "the list of files names nothing"},
 		clash{o.Target.Atomic && o.Target.Striped, "--atomic cannot go with --striped, whose writers share one staging"},

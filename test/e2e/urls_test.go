@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"maps"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"github.com/treecast/treecast"
@@ -217,6 +219,14 @@ func TestOneRedirectServesEveryRange(t *testing.T) {
 	if c.holds(dir+"/f", data); redirects.Load() > 2 {
 		t.Errorf("the hub was asked the way %d times", redirects.Load())
 	}
+}
+
+func TestAWebServersIndexIsNotTakenForAFile(t *testing.T) {
+	t.Parallel()
+	c, server := newCluster(t), httptest.NewServer(http.FileServerFS(fstest.MapFS{"dir/f": {}}))
+	defer server.Close()
+	_, err := c.client.Get(c.ctx, server.URL+"/dir", t.TempDir(), treecast.Options{})
+	c.fails(err, treecast.ErrUsage, "is a folder")
 }
 
 func TestAWildcardListsOnlyWhatItMatches(t *testing.T) {

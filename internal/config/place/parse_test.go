@@ -111,7 +111,7 @@ var badPlaces = map[string]string{
 	"@eu:":                           "not a selector",
 	"@site=eu,site=us:":              "given twice",
 	"@all+n:":                        "end of a route",
-	"https://n/x":                    "write treecast://",
+	"https://n/x":                    "this needs a node",
 	"treecast://n:0/x":               "from 1 to 65535",
 	"treecast://n:65536/x":           "from 1 to 65535",
 	"treecast://fd00::5/x":           "goes in brackets",

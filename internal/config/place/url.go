@@ -22,7 +22,7 @@ func cutScheme(arg string) (name, rest string, isURL bool) {
 
 func wrongScheme(name string) error {
 	if ServerScheme(name+"://") != "" {
-		return fmt.Errorf("this needs a node, and %s:// names none; write %s://host/path or host:path", name, scheme)
+		return fmt.Errorf("this needs a node, written host:path; %s:// works only as a source, or for a bucket as the one destination of send or get", name)
 	}
 	return fmt.Errorf("%s:// is not spoken here; write %s://host/path or host:path", name, scheme)
 }

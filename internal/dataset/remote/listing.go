@@ -12,6 +12,7 @@ import (
 
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/dataset/source"
+	"github.com/treecast/treecast/internal/text/safetext"
 	"github.com/treecast/treecast/internal/transport/wire"
 )
 
@@ -107,7 +108,7 @@ func (t *Tree) list(ctx context.Context, name string) (*folder, error) {
 		return nil, err
 	}
 	if count == 0 && name != "." {
-		return nil, errNothingThere
+		return nil, wire.Faultf(wire.NotFound, "the server has no such file or folder as %s", safetext.Name(t.Prefix+name))
 	}
 	found["."].settle()
 	for below, f := range found {
@@ -117,8 +118,6 @@ func (t *Tree) list(ctx context.Context, name string) (*folder, error) {
 	}
 	return found["."], nil
 }
-
-var errNothingThere = wire.Faultf(wire.NotFound, "the server has no such file or folder")
 
 // listing has the folders at and below one prefix, by their paths from there.
 type listing map[string]*folder

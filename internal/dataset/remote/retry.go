@@ -86,7 +86,8 @@ func (r *Retrier) NoAnswer(err error) error {
 	absent := dns != nil || errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, syscall.ENETUNREACH) || errors.Is(err, syscall.EHOSTUNREACH)
 	network, _ := errors.AsType[*net.OpError](err)
 	cut := network != nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
-	if badCertificate || !r.answered.Load() && (absent || !cut) {
+	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
+	if badCertificate || notTLS || errors.Is(err, http.ErrSchemeMismatch) || !r.answered.Load() && (absent || !cut) {
 		return wire.Faultf(wire.Unreachable, "%s", describe(err))
 	}
 	return Transient(err, 0)

@@ -37,6 +37,9 @@ REMOTE may also be a URL, as for send, and LOCAL a place in a bucket.`,
   treecast get node1:model.tar - | tar -t
   treecast get 'gpu[01-16]:logs/*.log' out/`,
 		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 2 && place.IsRemote(args[0]) && place.IsRemote(args[1]) {
+				return wire.Usagef("get takes one REMOTE; name several files with a wildcard, and several nodes as in a,b:logs/")
+			}
 			return cmp.Or(checkHabits(cmd, args), arguments("REMOTE", "LOCAL")(cmd, args))
 		},
 		RunE: func(cmd *cobra.Command, args []string) error { return runGet(cmd, &o, args[0], args[1]) },

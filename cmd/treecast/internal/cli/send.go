@@ -101,6 +101,10 @@ func runSend(cmd *cobra.Command, o *sendOptions, args []string) error {
 
 func (o *sendOptions) check(sources, destinations []string) error {
 	stray := slices.IndexFunc(destinations, func(arg string) bool { return !place.IsRemote(arg) })
+	afterBuckets := sources
+	for len(afterBuckets) > 0 && place.IsBucket(afterBuckets[0]) {
+		afterBuckets = afterBuckets[1:]
+	}
 	switch {
 	case o.detach && o.from == "":
 		return wire.Usagef("--detach needs --from, since only a node can carry a job through")
@@ -112,6 +116,10 @@ func (o *sendOptions) check(sources, destinations []string) error {
 		return wire.Usagef("a bucket must be the only destination, and with --from there is no other source")
 	case o.from != "" && len(sources) > 0:
 		return wire.Usagef("%s is local, but with --from every argument is a destination, as HOST:PATH", safetext.Name(sources[0]))
+	case slices.ContainsFunc(afterBuckets, place.IsBucket):
+		return wire.Usagef("a bucket after another source could be meant as a destination; to read it, put it first, and to write to it, make it the only destination")
+	case o.from == "" && len(sources) == 0 && len(destinations) > 0 && place.ServerScheme(strings.Replace(destinations[0], ":/", "://", 1)) != "":
+		return wire.Usagef("the source is neither local nor a URL; a URL has two slashes, as in s3://bucket/key")
 	case o.from == "" && len(sources) == 0 && len(destinations) > 0:
 		return wire.Usagef("the source %s is remote; send from it with --from, or fetch it with treecast get (a local name with a colon starts with ./)",
 			safetext.Name(destinations[0]))

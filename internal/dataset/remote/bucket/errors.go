@@ -92,7 +92,7 @@ func (b *Bucket) explainCode(api smithy.APIError, response *http.Response) error
 		}
 	}
 	if b.credentials == nil && response.StatusCode == http.StatusForbidden {
-		words += "; no AWS credentials were found"
+		words = "no AWS credentials were found, and " + words
 	}
 	return remote.StatusFault(response, words)
 }

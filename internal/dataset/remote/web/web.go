@@ -67,6 +67,11 @@ func Open(ctx context.Context, written string, patience time.Duration) (File, er
 		return File{}, err
 	}
 	s := newStream(streaming, site, link, endStream)
+	if response.Request.URL.Path == u.Path+"/" { // as servers answer for a folder
+		_ = response.Body.Close()
+		_ = s.Close()
+		return File{}, wire.Usagef("%s is a folder, and a web server's folders cannot be listed; give each file's URL", safetext.Name(Shown(written)))
+	}
 	if response.StatusCode == http.StatusOK && response.ContentLength != 0 {
 		s.body = response.Body
 		return File{Name: name, Stream: s}, nil
