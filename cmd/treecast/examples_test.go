@@ -20,6 +20,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/treecast/treecast/cmd/treecast/internal/cli"
+	"github.com/treecast/treecast/test/servers"
 )
 
 // Should a host of an example miss its rule, no name server hears of it.
@@ -59,7 +60,7 @@ func TestHelpExamples(t *testing.T) {
 		RequireExplicitExec: true,
 		Setup:               setUp,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"example": example, "serving": serving, "gpus": gpus, "until": until,
+			"example": example, "serving": serving, "gpus": gpus, "bucket": bucket, "until": until,
 		},
 	})
 }
@@ -112,6 +113,17 @@ func gpus(ts *testscript.TestScript, _ bool, _ []string) {
 		name := fmt.Sprintf("gpu%02d", i)
 		node(ts, false, []string{name})
 		addName(ts, name)
+	}
+}
+
+// bucket NAME KEY starts an S3 server, with one object that holds its own key.
+func bucket(ts *testscript.TestScript, _ bool, args []string) {
+	running := servers.Start()
+	ts.Defer(running.Close)
+	running.NamedSite(args[0]).PutObject(args[1], []byte(args[1]))
+	for _, variable := range running.Environment() {
+		name, value, _ := strings.Cut(variable, "=")
+		ts.Setenv(name, value)
 	}
 }
 

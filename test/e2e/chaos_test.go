@@ -125,10 +125,8 @@ func (r *round) strike(i int) {
 		{"has its staging overwritten", func() {
 			for _, dir := range staging(n.root) {
 				for _, file := range []string{"data/big", "data/d/big"} {
-					if staged, err := os.OpenFile(filepath.Join(dir, file), os.O_WRONLY, 0); err == nil {
-						_, _ = staged.WriteAt([]byte("rot"), r.random.Int64N(roundSize/2))
-						staged.Close()
-					}
+					script := fmt.Sprintf(`printf rot | dd of="$0" bs=3 seek=%d conv=notrunc,nocreat`, r.random.Int64N(roundSize/6))
+					_ = intrude(script, filepath.Join(dir, file)) // it is at one of the two, at most
 				}
 			}
 		}},

@@ -220,17 +220,18 @@ func TestForgedManifestIsNeverUsed(t *testing.T) {
 	c.arrived(file, n)
 }
 
+// intrude runs a script on a file. Nodes run in this process, and could not tell its writes from their own.
+func intrude(script, path string) error { return exec.Command("sh", "-c", script, path).Run() }
+
 func TestMeddlingDuringATransfer(t *testing.T) {
 	const size = 4 * mib
 	old := []byte("the old version")
-	// The node runs in this process, and could not tell this process's writes from its own.
-	intrude := func(script, path string) { check(exec.Command("sh", "-c", script, path).Run()) }
 	for name, test := range map[string]struct {
 		meddle func(source string, n *node)
 		words  string // of the first node's failure, if it must fail
 	}{
-		"staging overwritten": {meddle: func(_ string, n *node) { intrude(`echo rot 1<>"$0"`, n.staged()) }},
-		"staging cut short":   {meddle: func(_ string, n *node) { intrude(`: >"$0"`, n.staged()) }},
+		"staging overwritten": {meddle: func(_ string, n *node) { check(intrude(`echo rot 1<>"$0"`, n.staged())) }},
+		"staging cut short":   {meddle: func(_ string, n *node) { check(intrude(`: >"$0"`, n.staged())) }},
 		"staged file removed": {meddle: func(_ string, n *node) { check(os.Remove(n.staged())) }},
 		"source overwritten":  {func(f string, _ *node) { overwrite(f, size-10, []byte("x")) }, "changed while it was being sent"},
 		"source cut short":    {func(f string, _ *node) { check(os.Truncate(f, 10)) }, "changed while it was being sent"},

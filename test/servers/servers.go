@@ -81,8 +81,11 @@ type Site struct {
 type Interceptor func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc)
 
 // NewSite returns one with an empty bucket.
-func (s *Servers) NewSite() *Site {
-	site := &Site{Servers: s, Name: fmt.Sprint("site-", s.count.Add(1)), files: map[string]webFile{}}
+func (s *Servers) NewSite() *Site { return s.NamedSite(fmt.Sprint("site-", s.count.Add(1))) }
+
+// NamedSite is NewSite with a chosen name for the bucket.
+func (s *Servers) NamedSite(name string) *Site {
+	site := &Site{Servers: s, Name: name, files: map[string]webFile{}}
 	must(s.store.CreateBucket(site.Name))
 	s.sites.Store(site.Name, site)
 	return site
