@@ -39,7 +39,7 @@ func TestBottleneck(t *testing.T) {
 		for _, m := range run.members {
 			run.planner.Up(m.id, run.describe(m))
 		}
-		run.plan = run.planner.Next()
+		run.plan, run.offer = run.planner.Next(), &wire.Offer{}
 		source, node := run.sources[0], run.destinations[0]
 		source.status.Traffic, node.status.Traffic = wire.Traffic{Elapsed: took, Forwarded: size}, wire.Traffic{Elapsed: took, Received: size}
 		node.done, node.took, node.verifyingAt = true, took, took

@@ -1,8 +1,6 @@
 package transport
 
 import (
-	"golang.org/x/sys/unix"
-
 	"io"
 	"time"
 )
@@ -68,9 +66,7 @@ const minUnsent, firstUnsent, maxUnsent = 16 << 10, 256 << 10, 2 << 20
 // LimitUnsent sets about how many bytes may wait in the socket.
 func (c *Conn) LimitUnsent(bytes int) {
 	if c.tcp != nil {
-		control(c.tcp.TCPConn, func(fd int) {
-			_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, min(max(bytes, minUnsent), maxUnsent))
-		})
+		control(c.tcp.TCPConn, func(fd int) { setMostUnsent(fd, int32(min(max(bytes, minUnsent), maxUnsent))) })
 	}
 }
 

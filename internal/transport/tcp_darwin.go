@@ -35,3 +35,7 @@ func uninterrupted(call func(int, []byte) (int, error), fd uintptr, p []byte) (i
 		}
 	}
 }
+
+func setMostUnsent(fd int, bytes int32) {
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, int(bytes))
+}

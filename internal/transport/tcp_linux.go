@@ -2,7 +2,6 @@ package transport
 
 import (
 	"net"
-	"strings"
 	"time"
 	"unsafe"
 
@@ -28,21 +27,32 @@ func openWindow(conn *net.TCPConn, size int) {
 
 func tcpStats(conn *net.TCPConn) (stats Stats) {
 	control(conn, func(fd int) {
-		if info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
+		if info, ok := getOption[unix.TCPInfo](fd, unix.TCP_INFO); ok {
 			stats.RTT = time.Duration(min(info.Min_rtt, info.Rtt)) * time.Microsecond
 			stats.Queue = time.Duration(info.Rtt)*time.Microsecond - stats.RTT
 			stats.Lost = uint64(info.Total_retrans)
 			stats.Throttled = time.Duration(info.Rwnd_limited+info.Sndbuf_limited) * time.Microsecond
 		}
-		name, _ := unix.GetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION)
-		stats.Congestion = strings.TrimRight(name, "\x00")
+		name, _ := getOption[[16]byte](fd, unix.TCP_CONGESTION)
+		stats.Congestion = unix.ByteSliceToString(name[:])
 	})
 	return stats
 }
 
-// readNow and writeNow use a socket that never blocks without telling Go's
-// scheduler. Told, it wakes its monitor thread each time, which on a node that
-// handles a block now and then takes more processor time than the encryption.
+// The calls below never block, and so need not tell Go's scheduler. Told, it wakes
+// its monitor thread each time, which on a node that handles a block now and then
+// takes more processor time than the encryption.
+
+func getOption[Value unix.TCPInfo | [16]byte](fd int, option uintptr) (value Value, ok bool) {
+	size := uint32(unsafe.Sizeof(value))
+	_, _, errno := unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.IPPROTO_TCP, option, uintptr(unsafe.Pointer(&value)), uintptr(unsafe.Pointer(&size)), 0)
+	return value, errno == 0
+}
+
+func setMostUnsent(fd int, bytes int32) {
+	_, _, _ = unix.RawSyscall6(unix.SYS_SETSOCKOPT, uintptr(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, uintptr(unsafe.Pointer(&bytes)), unsafe.Sizeof(bytes), 0)
+}
+
 func readNow(fd uintptr, p []byte) (int, error) { return rawIO(unix.SYS_READ, fd, p) }
 
 func writeNow(fd uintptr, p []byte) (int, error) { return rawIO(unix.SYS_WRITE, fd, p) }

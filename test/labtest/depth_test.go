@@ -127,7 +127,8 @@ func TestNodeCapsItsDepth(t *testing.T) {
 func TestSpinningDiskIsReadInOrder(t *testing.T) {
 	b, node := newUnshaped(t)
 	b.write(b.file, bytes.Repeat(b.data, 24))
-	source, mount := b.slow(b.src.Root, slowfs.Behaviour{Rate: 100e6, Seek: 10 * time.Millisecond})
+	// Were a busy processor the limit in place of the disk, more requests would rightly pay.
+	source, mount := b.slow(b.src.Root, slowfs.Behaviour{Rate: 25e6, Seek: 40 * time.Millisecond})
 	b.serve([]*lab.Host{node})
 	b.send(source+"/f", "n1:").ends(exitAll)
 	if counts := mount.Counts(); counts.Seeks > counts.Reads/4 {

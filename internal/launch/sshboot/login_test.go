@@ -25,7 +25,7 @@ func TestPlacesBeatTheSSHCommand(t *testing.T) {
 }
 
 func TestLoggedInComesBetweenLogInsAndRelays(t *testing.T) {
-	s := newEquippedSite(t, "closed", "head", "w")
+	s := newSite(t, "closed", "head", "w")
 	s.configure("closed", fmt.Sprint("Port ", freePort(t)))
 	// The worker's relay cannot start until the call has come.
 	s.write("w/bin/treecast", fmt.Sprintf("#!/bin/sh\nfor _ in $(seq 300); do [ -f '%s' ] && exit; sleep 0.1; done; echo yes >'%s'\n", s.path("called"), s.path("late")))

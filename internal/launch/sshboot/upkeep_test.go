@@ -13,8 +13,6 @@ import (
 func TestUpkeepOverSSH(t *testing.T) {
 	s := newEquippedSite(t, "a", "b")
 	for _, host := range []string{"a", "b"} {
-		s.must(os.MkdirAll(s.path(host+"/bin"), 0o755))
-		s.must(os.Symlink(s.program, s.path(host+"/bin/treecast")))
 		s.write(host+"/logs/x.log", host)
 	}
 	s.must(os.Symlink("logs", s.path("a/link")))

@@ -79,7 +79,7 @@ func (q *queuePair) create(depth int, sends bool) (err error) {
 	if sends {
 		want.cap.max_send_wr, want.cap.max_recv_wr = C.uint32_t(depth), 1
 	}
-	if q.qp, err = C.ibv_create_qp(d.domain, &want); q.qp == nil {
+	if q.qp, err = C.ibv_create_qp(d.domain, &want); q.qp == nil { //nolint:gocritic // it reads the check that cgo generates
 		return err
 	}
 	fd, err := unix.FcntlInt(uintptr(q.channel.fd), unix.F_DUPFD_CLOEXEC, 0)
@@ -134,7 +134,7 @@ func (q *queuePair) Connect(peer wire.QueuePair) error {
 func (q *queuePair) head(slot int) []byte { return q.heads[slot*wire.HeadSize:][:wire.HeadSize] }
 
 func part(bytes []byte, region *C.struct_ibv_mr) C.struct_ibv_sge {
-	return C.struct_ibv_sge{addr: C.uint64_t(addressOf(bytes)), length: C.uint32_t(len(bytes)), lkey: region.lkey}
+	return C.struct_ibv_sge{addr: C.uint64_t(addressOf(bytes)), length: C.uint32_t(len(bytes)), lkey: region.lkey} //nolint:unconvert // the two C types differ on some systems
 }
 
 func (q *queuePair) post(sends C.int, slot int, payload []byte) error {
