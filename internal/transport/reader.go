@@ -3,6 +3,8 @@ package transport
 import (
 	"errors"
 	"io"
+	"runtime"
+	"sync/atomic"
 	"syscall"
 )
 
@@ -15,21 +17,34 @@ type batchReader struct {
 	// direct reads straight into the caller's buffer, which pays where there is no TLS.
 	direct bool
 
-	into   []byte
-	buf    *[]byte
-	unread []byte
-	err    error
+	into    []byte
+	buf     *[]byte
+	counted *atomic.Int64 // its part of batches
+	unread  []byte
+	err     error
 }
 
+// With many busy connections, most would hold a buffer while they wait for a
+// processor. Past mostBatches, the data stays in the socket instead.
+var (
+	mostBatches = 32 * int64(runtime.GOMAXPROCS(0))
+	batches     atomic.Int64
+)
+
 func newBatchReader(raw syscall.RawConn, direct bool) *batchReader {
-	r := &batchReader{raw: raw, direct: direct}
+	r := &batchReader{raw: raw, direct: direct, counted: new(atomic.Int64)}
+	// A connection may end with data unread.
+	runtime.AddCleanup(r, func(counted *atomic.Int64) { batches.Add(-counted.Load()) }, r.counted)
 	r.fill = func(fd uintptr) bool {
-		if !r.direct {
+		into := r.into
+		if !r.direct && batches.Load() < mostBatches {
+			batches.Add(1)
+			r.counted.Store(1)
 			r.buf = gatherPool.Get().(*[]byte)
-			r.into = (*r.buf)[:gatherSize]
+			into = (*r.buf)[:gatherSize]
 		}
-		n, err := readNow(fd, r.into)
-		if r.unread, r.err = r.into[:max(n, 0)], err; n > 0 {
+		n, err := readNow(fd, into)
+		if r.unread, r.err = into[:max(n, 0)], err; n > 0 {
 			return true
 		}
 		if r.release(); err == nil {
@@ -43,7 +58,7 @@ func newBatchReader(raw syscall.RawConn, direct bool) *batchReader {
 func (r *batchReader) release() {
 	if r.buf != nil {
 		gatherPool.Put(r.buf)
-		r.into = nil
+		batches.Add(-r.counted.Swap(0))
 	}
 	r.buf, r.unread = nil, nil
 }
@@ -61,7 +76,7 @@ func (r *batchReader) Read(p []byte) (n int, err error) {
 			return 0, r.err
 		}
 	}
-	if n = len(r.unread); !r.direct {
+	if n = len(r.unread); r.buf != nil {
 		n = copy(p, r.unread)
 	}
 	if r.unread = r.unread[n:]; len(r.unread) == 0 {
