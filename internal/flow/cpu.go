@@ -25,8 +25,13 @@ func currentTicks() (_ ticks, overloaded bool) {
 	machine.Lock()
 	defer machine.Unlock()
 	if time.Since(machine.read) > 100*time.Millisecond {
+		// Others take the last reading meanwhile: on a busy node, thousands would queue.
+		machine.read = time.Now()
+		machine.Unlock()
+		now := readTicks()
+		machine.Lock()
 		before := machine.ticks
-		machine.ticks, machine.read = readTicks(), time.Now()
+		machine.ticks = now
 		machine.overloaded = 100*(machine.busy-before.busy) > 80*(machine.all-before.all)
 	}
 	return machine.ticks, machine.overloaded
