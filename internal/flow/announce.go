@@ -26,7 +26,7 @@ func (b *branch) offerTo(c *child) (o offer, growing bool) {
 	if c.supply == wire.Announced {
 		return offer{has: atHand, coming: b.picker.Coming()}, false
 	}
-	o.has, growing = b.dealer.Offered(atHand, b.flow.now())
+	o.has, growing = b.dealer.Offered(atHand, b.flow.pickTime())
 	o.reserve = b.dealer.Reserve().Intersect(atHand)
 	return o, growing
 }

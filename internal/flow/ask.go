@@ -26,13 +26,16 @@ func (b *branch) pickSuppliers() {
 		case <-f.ctx.Done():
 			return
 		}
-		began := f.now()
+		began, clock := f.now(), f.clock.Load()
 		b.mu.Lock()
 		blocks, sums := b.wishes()
 		manifest := spans.Of(0, f.first)
 		b.manifestWish, b.sumsWish = blocks.Intersect(manifest), sums
-		b.picker.Backlogged, b.picker.Gap = b.backlogged(), f.messageGap()
-		b.picker.Pick(blocks.Minus(manifest), began)
+		b.picker.Backlogged, b.picker.Gap = b.backlogged(), clock.Shorten(f.messageGap())
+		for _, r := range b.receivers {
+			r.supplier.RTT = clock.Shorten(r.rtt)
+		}
+		b.picker.Pick(blocks.Minus(manifest), f.pickTime())
 		choosing := false
 		for _, r := range b.receivers {
 			choosing = choosing || r.Supply != wire.Exact
@@ -52,7 +55,7 @@ func (b *branch) pickSuppliers() {
 		rest := min(time.Millisecond+8*(f.now()-began), repickEvery)
 		switch {
 		case choosing && len(blocks) > 0:
-			again = time.After(2 * repickEvery)
+			again = time.After(clock.Lengthen(2 * repickEvery))
 			f.awaitGap(f.ctx, rest)
 		case len(sums) > 0 || len(blocks) > 1:
 			wake.After(f.ctx, rest)
@@ -69,12 +72,13 @@ func (b *branch) backlogged() bool {
 			waiting += c.blocks.Count() + c.sending.Load()
 		}
 	}
-	return float64(waiting*int64(b.flow.Header.BlockSize)) > b.flow.uploadRate()*while.Seconds()
+	return float64(waiting*int64(b.flow.Header.BlockSize)) > b.flow.uploadRate()*b.flow.clock.Load().Lengthen(while).Seconds()
 }
 
 // receiver is a child's end of an edge, for one attempt.
 type receiver struct {
 	*attempt
+	rtt     time.Duration
 	changed wake.Signal
 	damaged atomic.Int32 // in a row
 
@@ -85,13 +89,13 @@ type receiver struct {
 }
 
 func (r *receiver) start(first *transport.Conn) {
-	r.changed = wake.NewSignal()
-	r.supplier = pick.Supplier{ID: int32(r.Peer), Announces: r.Supply != wire.Exact, RTT: first.Stats().RTT}
+	r.rtt, r.changed = first.Stats().RTT, wake.NewSignal()
+	r.supplier = pick.Supplier{ID: int32(r.Peer), Announces: r.Supply != wire.Exact}
 	b := r.branch
 	b.mu.Lock()
 	r.supplier.Parent = !r.extra
 	b.receivers = append(b.receivers, r)
-	b.picker.Add(&r.supplier, r.flow.now())
+	b.picker.Add(&r.supplier, r.flow.pickTime())
 	if r.takes {
 		b.unpassed = nil // the dealer has forgotten them
 	}

@@ -33,6 +33,7 @@ import (
 	"github.com/treecast/treecast/internal/dataset/ledger"
 	"github.com/treecast/treecast/internal/dataset/source"
 	"github.com/treecast/treecast/internal/dataset/store"
+	"github.com/treecast/treecast/internal/flow/pick"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wake"
 	"github.com/treecast/treecast/internal/transport/wire"
@@ -72,6 +73,7 @@ type Flow struct {
 	sums       *ledger.Ledger
 	limiter    *rate.Limiter
 	began      time.Time
+	clock      atomic.Pointer[pick.Clock]
 	uplink     uplink
 	pace       pace
 	cpu        cpuMeter
@@ -138,6 +140,7 @@ func New(config Config) (*Flow, error) {
 		sums:     ledger.New(recordSize),
 		progress: wake.NewSignal(), replanned: make(chan struct{}), edges: map[edgeKey]*edge{}, began: time.Now(),
 	}
+	f.clock.Store(&pick.Clock{})
 	f.window = max(guaranteed, min(maxWindow, int(windowBytes/f.bufferCost))/trees)
 	if config.Source != nil {
 		offer, _ := config.Source.Describe()
@@ -231,6 +234,7 @@ func (f *Flow) Assign(plan wire.Assignment) error {
 	}
 	f.plan, f.stores = plan.Plan, cmp.Or(plan.Stores, f.stores)
 	f.patience.Store(int64(min(max(plan.Patience, minPatience), maxPatience)))
+	f.clock.Store(new(f.clock.Load().Stretched(min(plan.Stretch, wire.MaxStretch), f.now())))
 	for key, e := range f.edges {
 		if e.adopt(planned[key]) {
 			continue
@@ -262,8 +266,10 @@ func (f *Flow) Offer(blocks int64) {
 	}
 }
 
-// now is the clock that package pick is given.
 func (f *Flow) now() time.Duration { return time.Since(f.began) }
+
+// pickTime is the time that package pick is given.
+func (f *Flow) pickTime() time.Duration { return f.clock.Load().At(f.now()) }
 
 // Moved returns the bytes received and forwarded so far.
 func (f *Flow) Moved() int64 { return f.received.Load() + f.forwarded.Load() }

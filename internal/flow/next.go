@@ -28,9 +28,9 @@ func (s *sender) nextBlock(wait bool) (*buffer, error) {
 		}
 		var turn <-chan time.Time
 		if buf == nil && unread < 0 && c.supply == wire.Dealer {
-			choices, later := b.dealer.Choices(&c.taker, s.flow.now())
+			choices, later := b.dealer.Choices(&c.taker, s.flow.pickTime())
 			if buf, unread = s.take(choices); later {
-				turn = time.After(turnEvery)
+				turn = time.After(s.flow.clock.Load().Lengthen(turnEvery))
 			}
 		}
 		if buf != nil || !wait {
@@ -60,7 +60,7 @@ func (s *sender) take(blocks spans.Set) (buf *buffer, unread int64) {
 		b.unpassed.Remove(position, position+1)
 		b.toPick.Fire() // which tells the dealer
 	}
-	if c.supply == wire.Dealer && b.dealer.Send(&c.taker, position, s.flow.now()) {
+	if c.supply == wire.Dealer && b.dealer.Send(&c.taker, position, s.flow.pickTime()) {
 		b.announce()
 	}
 	if b.yielding && !b.childrenLag() {

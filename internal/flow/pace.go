@@ -46,17 +46,19 @@ func (f *Flow) messageGap() time.Duration {
 	p := &f.pace
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	moved := max(f.received.Load(), f.forwarded.Load())
+	moved, clock := max(f.received.Load(), f.forwarded.Load()), f.clock.Load()
 	if moved == 0 {
-		p.meter = meter{at: f.now()}
-	} else if rate, fresh := p.meter.read(moved, f.now()); fresh {
-		bytes := int64(p.edges * max(messageEvery, f.Header.BlockSize))
-		if !f.Header.Stream {
-			bytes = min(bytes, max(f.Header.Size/gapsInTransfer, int64(p.edges*leastMessageEvery)))
+		p.meter = meter{at: f.pickTime()}
+	} else if rate, fresh := p.meter.read(moved, f.pickTime()); fresh {
+		timeFor := func(bytes int64) time.Duration {
+			return clock.Lengthen(time.Duration(min(float64(bytes)/max(rate, 1), 1) * float64(time.Second)))
 		}
-		seconds := float64(bytes) / max(rate, 1)
-		p.longest = time.Duration(min(mostUntold/max(rate, 1), busyGap.Seconds()) * float64(time.Second))
-		p.gap = min(max(time.Duration(seconds*float64(time.Second)), minGap), maxGap)
+		bytes, most := int64(p.edges*max(messageEvery, f.Header.BlockSize)), maxGap
+		if share := f.Header.Size / gapsInTransfer; !f.Header.Stream {
+			bytes = min(bytes, max(share, int64(p.edges*leastMessageEvery)))
+			most = max(maxGap, min(clock.Lengthen(maxGap), timeFor(share), busyGap))
+		}
+		p.longest, p.gap = min(timeFor(mostUntold), busyGap), min(max(timeFor(bytes), minGap), most)
 	}
 	gap := cmp.Or(p.gap, firstGap)
 	if p.ending.Load() {
@@ -121,7 +123,7 @@ func (f *Flow) expect(edges []wire.Edge) {
 	// A node that holds the data must look at every file before it can say so.
 	surveyTime := time.Second + time.Duration(f.Header.Files)*20*time.Microsecond
 	f.eachBranch(func(b *branch) {
-		b.dealer.Expected, b.dealer.Until = takers[b.tree], cmp.Or(b.dealer.Until, f.now()+surveyTime)
+		b.dealer.Expected, b.dealer.Until = takers[b.tree], cmp.Or(b.dealer.Until, f.pickTime()+surveyTime)
 		if f.Source == nil && f.Open.Target == nil {
 			b.dealer.Window = f.window
 		}

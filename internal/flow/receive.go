@@ -96,7 +96,7 @@ func (r *receiver) arrived(buf *buffer, whole bool) {
 	defer b.mu.Unlock()
 	r.blocks.Remove(position, position+1)
 	b.manifestWish.Remove(position, position+1)
-	asked := b.picker.Arrived(&r.supplier, position, r.flow.now())
+	asked := b.picker.Arrived(&r.supplier, position, r.flow.pickTime())
 	switch {
 	case !whole || b.held.Has(position):
 	case r.extra && b.isForged(buf): // the parent has the last word, in case the source has changed

@@ -70,7 +70,7 @@ func (b *branch) isForged(buf *buffer) bool {
 func (b *branch) blame(forger wire.ID) {
 	for _, r := range b.receivers {
 		if r.Peer == forger {
-			r.supplier.Distrust(b.flow.now())
+			r.supplier.Distrust(b.flow.pickTime())
 		}
 	}
 	if !slices.Contains(b.forgers, forger) {

@@ -150,23 +150,22 @@ func (t *transfer) observeLoads(now time.Time) {
 	}
 	t.lastObserved = now
 	var readings []tree.Reading
-	short := 0
 	for _, m := range t.members {
-		if starved(&m.status.Traffic) || m.status.Traffic.CPU >= 99 && len(t.members) > crowd {
-			short++
-		}
 		if m.ready && m.storing() && m.status.Phase == wire.Receiving && m.status.Traffic.Received > 0 {
 			readings = append(readings, t.reading(m))
 		} else if m.ready && m.done && m.status.Traffic.Received > 0 {
-			readings = append(readings, tree.Reading{Node: m.id})
+			readings = append(readings, tree.Reading{Node: m.id, Starved: t.isStarved(m)})
 		}
 	}
-	// When most are short of processor time, rates show only whose turn it is.
-	t.stale = 2*short <= len(t.members) && t.planner.Observe(min(interval, 2*t.beat), readings)
+	t.stale = t.planner.Observe(min(interval, 2*t.beat), readings)
+}
+
+func (t *transfer) isStarved(m *member) bool {
+	return starved(&m.status.Traffic) || m.status.Traffic.CPU >= 99 && len(t.members) > crowd
 }
 
 func (t *transfer) reading(m *member) tree.Reading {
-	r := tree.Reading{Node: m.id, Lacking: float64(m.status.Traffic.Lacking) * float64(t.offer.Header.BlockSize)}
+	r := tree.Reading{Node: m.id, Starved: t.isStarved(m), Lacking: float64(m.status.Traffic.Lacking) * float64(t.offer.Header.BlockSize)}
 	for _, e := range m.assignment.Edges {
 		if !e.Sends {
 			rate, held := m.edges[edgeKey{e.Tree, e.Peer, false}].load()

@@ -68,7 +68,7 @@ func (t *transfer) replan() {
 	t.stale, t.plan = false, t.planner.Next()
 	for id, next := range t.assignments() {
 		m := t.members[id]
-		if m.ready && (m.assignment.Plan == 0 || next.Stores != m.assignment.Stores || !slices.Equal(next.Edges, m.assignment.Edges)) {
+		if m.ready && (m.assignment.Plan == 0 || next.Stores != m.assignment.Stores || next.Stretch != m.assignment.Stretch || !slices.Equal(next.Edges, m.assignment.Edges)) {
 			m.assignment = next
 			m.link.order(func(o *wire.Order) { o.Plan = &next })
 		}
@@ -83,6 +83,9 @@ func (t *transfer) assignments() []wire.Assignment {
 	parts := make([]wire.Assignment, len(t.members))
 	for id, m := range t.members {
 		parts[id] = wire.Assignment{Plan: t.plan.Number, Stores: t.plan.Stores[id], Patience: m.patience}
+		if t.plan.Stretch > 1 {
+			parts[id].Stretch = t.plan.Stretch
+		}
 	}
 	for k, supplies := range t.plan.Supplies {
 		for id, suppliers := range supplies {

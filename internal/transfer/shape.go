@@ -55,12 +55,13 @@ func (t *transfer) hopsMeet() bool {
 	return false
 }
 
-// suppliers returns how many neighbours each node gets its blocks from.
-func (t *transfer) suppliers() int {
+// suppliers returns how many neighbours each node gets its blocks from, and the number and size of those.
+func (t *transfer) suppliers() (count int, blocks int64, blockSize int) {
 	if t.exact() || t.offer == nil {
-		return 0
+		return 0, 0, 0
 	}
-	return tree.SuppliersFor(len(t.destinations), t.offer.Header.Blocks())
+	header := t.offer.Header
+	return tree.SuppliersFor(len(t.destinations), header.Blocks()), header.Blocks(), header.BlockSize
 }
 
 // sharesSourcesHost reports whether the member runs on the first source's machine,

@@ -56,7 +56,7 @@ func (t *transfer) checkStall(m *member, now time.Time) {
 	mark := m.status.Traffic.Mark
 	if !m.storing() || mark >= t.floor || mark != m.stalled.mark || m.stalled.since.IsZero() {
 		m.stalled = stall{mark, now}
-	} else if now.Sub(m.stalled.since) > max(t.Shape.Wait, minCutOff) {
+	} else if now.Sub(m.stalled.since) > max(t.Shape.Wait, minCutOff*time.Duration(max(1, m.assignment.Stretch))) {
 		t.giveUp(m, wire.Faultf(wire.Unreachable, "it fell behind the stream, and no node that it can reach holds what it missed"))
 	}
 }

@@ -179,12 +179,12 @@ func (x exchanger) redeal(readings []Reading) (changed bool) {
 	for _, r := range readings {
 		feeder := x.current.Feeders[r.Node]
 		for _, in := range r.Inflows {
-			if in.From != feeder || x.children[feeder] < maxDealt || in.Rate >= useless*x.members[feeder].upload/maxDealt {
+			if in.From != feeder || x.children[feeder] < x.mostDealt() || in.Rate >= useless*x.members[feeder].upload/float64(x.mostDealt()) {
 				continue
 			}
 			e := x.extraFor(r.Node, in)
 			better := x.busiest(feeder, func(id ID) bool { return !x.supplies(feeder, id, in.Tree) })
-			if e != nil && x.observed-e.since >= probation && better != None && x.members[better].upload > x.members[r.Node].upload {
+			if e != nil && x.observed-e.since >= probation && better != None && x.members[better].upload > good*x.members[r.Node].upload {
 				from, to := x.extrasOf(r.Node, in.Tree), x.extrasOf(better, in.Tree)
 				*from, *to = slices.DeleteFunc(*from, func(e extra) bool { return e.id == feeder }), append(*to, extra{id: feeder, since: x.observed})
 				changed = true

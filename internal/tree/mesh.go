@@ -9,6 +9,8 @@ const (
 	// maxChildren bounds the nodes that one node supplies, and maxDealt those that
 	// a dealer or a further source does.
 	maxChildren, maxDealt = 24, 32
+	// In a small cluster everyone supplies everyone, which no exchange can improve on.
+	smallCluster = 13
 	// sampleSize is how many nodes are looked at to choose one.
 	sampleSize = 24
 )
@@ -17,8 +19,7 @@ const (
 func SuppliersFor(nodes int, blocks int64) int {
 	// An edge has to carry some blocks to repay its handshake.
 	const fewBlocks, blocksPerEdge = 16, 128
-	// In a small cluster everyone supplies everyone, which no exchange can improve on.
-	const least, usual, smallCluster = 3, 6, 13
+	const least, usual = 3, 6
 	most := int64(usual)
 	switch {
 	case blocks < fewBlocks:
@@ -27,6 +28,16 @@ func SuppliersFor(nodes int, blocks int64) int {
 		most = smallCluster - 1
 	}
 	return int(min(max(blocks/blocksPerEdge, least), most))
+}
+
+// mostDealt is how many nodes a dealer serves. Each edge keeps a few blocks waiting
+// for the dealer's uplink, and those must stay a small part of the dataset.
+func (p *Planner) mostDealt() int {
+	const blocksPerEdge = 64
+	if p.shape.Blocks == 0 {
+		return maxDealt
+	}
+	return int(min(max(p.shape.Blocks/blocksPerEdge, smallCluster), maxDealt))
 }
 
 // extra is a supplier other than the parent. It stays from plan to plan.
@@ -126,7 +137,7 @@ func (m mesh) maySupply(from, to ID, sources []ID) bool {
 	case from == dealer:
 		// While all the others wait on the dealer's uplink, a slow node takes from neighbours, if it has several.
 		spared := m.members[to].slow == SlowDownlink && !m.members[to].needsDealer && len(m.neighbours(to)) > 2
-		return !spared && m.room(from, maxDealt) > 0
+		return !spared && m.room(from, m.mostDealt()) > 0
 	case s.Role == Source:
 		return dealer == m.feeder && slices.Contains(sources, from) && m.room(from, maxDealt) > 0
 	}

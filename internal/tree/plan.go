@@ -17,6 +17,8 @@ type Plan struct {
 	Stranded []ID
 	// Parked nodes are slow, and wait until their neighbours are done.
 	Parked []ID
+	// Stretch is how many times longer than usual nodes wait for a supplier, since blocks come slowly.
+	Stretch int
 }
 
 // Supply is an edge, seen from the node that receives.

@@ -30,6 +30,9 @@ type Shape struct {
 	// Suppliers is how many of its neighbours each node gets blocks from. Zero
 	// makes the trees exact.
 	Suppliers int
+	// The dataset matters only with Suppliers. Blocks is zero if it is not known.
+	Blocks    int64
+	BlockSize int
 }
 
 // Role is what a node is in the transfer for.
@@ -90,14 +93,15 @@ func linkOf(a, b ID) link { return link{min(a, b), max(a, b)} }
 
 // Planner holds what is known of one transfer's nodes.
 type Planner struct {
-	shape   Shape
-	members []member
-	cuts    map[link]bool
-	areas   map[area]*seat
-	stripes []stripe
-	paces   map[area]float64 // the rate that each rack's healthy nodes reach
-	random  *rand.Rand
-	// observed is the time that Observe has been told of.
+	shape     Shape
+	members   []member
+	cuts      map[link]bool
+	areas     map[area]*seat
+	stripes   []stripe
+	paces     map[area]float64 // the rate that each rack's healthy nodes reach
+	random    *rand.Rand
+	stretcher stretcher
+	// observed is the stretched time that Observe has been told of.
 	observed time.Duration
 	current  *Plan
 }
@@ -105,7 +109,7 @@ type Planner struct {
 // NewPlanner returns a planner for that many nodes, all of them down.
 func NewPlanner(shape Shape, nodes int) *Planner {
 	return &Planner{
-		shape: shape, members: make([]member, nodes), current: &Plan{},
+		shape: shape, members: make([]member, nodes), current: &Plan{}, stretcher: stretcher{stretch: 1},
 		cuts: map[link]bool{}, areas: map[area]*seat{}, paces: map[area]float64{}, random: rand.New(rand.NewPCG(1, 1)),
 		stripes: slices.Repeat([]stripe{{None, None}}, shape.Trees),
 	}
@@ -152,8 +156,10 @@ func (p *Planner) Distrust(id ID) { p.members[id].distrusted = true }
 // Trust undoes Distrust.
 func (p *Planner) Trust(id ID) { p.members[id].distrusted = false }
 
-// SetSuppliers changes Shape.Suppliers, which depends on the size of the dataset.
-func (p *Planner) SetSuppliers(n int) { p.shape.Suppliers = n }
+// SetSuppliers changes the parts of the Shape that depend on the size of the dataset.
+func (p *Planner) SetSuppliers(n int, blocks int64, blockSize int) {
+	p.shape.Suppliers, p.shape.Blocks, p.shape.BlockSize = n, blocks, blockSize
+}
 
 // Sideline makes the node a leaf because it is slow or behind.
 func (p *Planner) Sideline(id ID, why Slowness) { p.members[id].slow = why }
@@ -180,6 +186,7 @@ func (p *Planner) fanout(id ID) int {
 // Next makes the next plan. It changes as little of the last as it can.
 func (p *Planner) Next() *Plan {
 	plan := newPlan(p.current.Number+1, p.shape.Trees, len(p.members))
+	plan.Stretch = p.stretcher.stretch
 	hops := p.chooseHops()
 	p.assignStripes(hops)
 	groups := make([][]*group, p.shape.Trees)

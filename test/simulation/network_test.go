@@ -51,6 +51,18 @@ func (n *network) behind(sites ...*site) *network {
 	return n
 }
 
+// slowed makes every link take that many times as long for a block.
+func (n *network) slowed(times float64) *network {
+	sites := map[*site]bool{nil: true}
+	for _, h := range n.hosts {
+		h.up.rate, h.down.rate = h.up.rate/times, h.down.rate/times
+		if s := h.site; !sites[s] {
+			sites[s], s.in.rate, s.out.rate = true, s.in.rate/times, s.out.rate/times
+		}
+	}
+	return n
+}
+
 func trunk(rate float64, roundTrip time.Duration) *site {
 	return &site{in: link{rate: rate * usual}, out: link{rate: rate * usual}, delay: roundTrip / 2}
 }

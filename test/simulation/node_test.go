@@ -57,8 +57,11 @@ func (w *world) speak(n *node) {
 			waiting++
 		}
 	}
-	n.picker.Backlogged = float64(waiting) > n.up.rate*0.15
-	n.picker.Pick(spans.Of(0, w.blocks).Minus(n.held), w.now)
+	n.picker.Backlogged = float64(waiting) > n.up.rate*w.clock.Lengthen(150*time.Millisecond).Seconds()
+	for _, e := range n.in {
+		e.supplier.RTT = w.clock.Shorten(2 * e.delay)
+	}
+	n.picker.Pick(spans.Of(0, w.blocks).Minus(n.held), w.pickTime())
 	held, coming := slices.Clone(n.held), n.picker.Coming()
 	for _, e := range n.in {
 		if w.works(e) {
@@ -71,7 +74,7 @@ func (w *world) speak(n *node) {
 		}
 		has, reserve := held, spans.Set(nil)
 		if e.Kind == tree.Dealer {
-			has, _ = n.dealer.Offered(held, w.now)
+			has, _ = n.dealer.Offered(held, w.pickTime())
 			reserve = n.dealer.Reserve()
 		}
 		w.after(e.delay, func() {
@@ -110,14 +113,14 @@ func (w *world) next(e *edge) bool {
 		block, ok = e.queue.FirstShared(n.held)
 	}
 	if !ok && e.Kind == tree.Dealer {
-		choices, _ := n.dealer.Choices(&e.taker, w.now)
+		choices, _ := n.dealer.Choices(&e.taker, w.pickTime())
 		block, ok = choices.FirstShared(n.held)
 	}
 	if e.taker.Idle = !ok; !ok {
 		return false
 	}
 	if e.Kind == tree.Dealer {
-		n.dealer.Send(&e.taker, block, w.now)
+		n.dealer.Send(&e.taker, block, w.pickTime())
 	}
 	e.queue.Remove(block, block+1)
 	n.unpassed.Remove(block, block+1)
@@ -131,10 +134,10 @@ func (w *world) send(e *edge, granted float64) (used float64) {
 		if used, e.unsent = used+part, e.unsent-part; e.unsent < 1e-9 {
 			block := e.block
 			e.unsent = 0
+			e.carried++
 			w.after(e.delay, func() { w.deliver(e, block) })
 		}
 	}
-	e.carried += used
 	return used
 }
 
@@ -145,7 +148,7 @@ func (w *world) deliver(e *edge, block int64) {
 	}
 	w.sent[e.from.id]++
 	e.told.Remove(block, block+1)
-	asked := n.picker.Arrived(&e.supplier, block, w.now)
+	asked := n.picker.Arrived(&e.supplier, block, w.pickTime())
 	if n.held.Has(block) {
 		w.twice++
 		return

@@ -38,14 +38,18 @@ func TestCloseToTheBound(t *testing.T) {
 		*network
 		most float64
 	}{
-		"even":               {flat(1, 1, equal(8, 1)...), 1.03},
-		"two nodes":          {flat(1, 1, 1, 1), 1.03},
-		"29 nodes":           {flat(1, 1, equal(29, 1)...), 1.08},
-		"graded":             {flat(1, 2, 0.6, 2, 0.4, 1.25, 0.75, 1.5, 0.5, 1), 1.05},
-		"few fat":            {flat(1, 2, 0.1, 0.1, 4, 0.1, 0.1, 0.1, 4, 0.1), 1.15},
-		"fat source":         {flat(6, 2, equal(8, 0.25)...), 1.05},
-		"racks":              {threeRacks(12), 1.2},
-		"racks of ten":       {threeRacks(30), 1.5},
+		"even":         {flat(1, 1, equal(8, 1)...), 1.03},
+		"two nodes":    {flat(1, 1, 1, 1), 1.03},
+		"29 nodes":     {flat(1, 1, equal(29, 1)...), 1.08},
+		"graded":       {flat(1, 2, 0.6, 2, 0.4, 1.25, 0.75, 1.5, 0.5, 1), 1.05},
+		"few fat":      {flat(1, 2, 0.1, 0.1, 4, 0.1, 0.1, 0.1, 4, 0.1), 1.15},
+		"fat source":   {flat(6, 2, equal(8, 0.25)...), 1.05},
+		"racks":        {threeRacks(12), 1.2},
+		"racks of ten": {threeRacks(30), 1.5},
+		// As with the largest blocks on links of 100 and of 36 Mbit/s.
+		"racks, slowly":      {threeRacks(12).slowed(4), 1.2},
+		"few fat, slowly":    {flat(1, 2, 0.1, 0.1, 4, 0.1, 0.1, 0.1, 4, 0.1).slowed(12), 1.15},
+		"40 nodes, slowly":   {flat(1, 1, equal(40, 1)...).slowed(12), 1.15},
 		"1,000 uneven nodes": {uneven(rand.New(rand.NewPCG(1, 0)), 1000), 1.15},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -22,6 +22,7 @@ type world struct {
 	*tree.Planner
 	nodes  []*node
 	now    time.Duration
+	clock  pick.Clock
 	agenda map[time.Duration][]func()
 	cuts   map[[2]tree.ID]bool
 	stale  bool
@@ -32,7 +33,7 @@ type world struct {
 
 func newWorld(n *network) *world {
 	w := &world{network: n, agenda: map[time.Duration][]func(){}, cuts: map[[2]tree.ID]bool{}, stale: true, sent: make([]int, len(n.hosts)),
-		Planner: tree.NewPlanner(tree.Shape{Trees: 1, Fanout: 2, Suppliers: tree.SuppliersFor(len(n.hosts)-1, n.blocks)}, len(n.hosts))}
+		Planner: tree.NewPlanner(tree.Shape{Trees: 1, Fanout: 2, Suppliers: tree.SuppliersFor(len(n.hosts)-1, n.blocks), Blocks: n.blocks, BlockSize: blockSize}, len(n.hosts))}
 	for id, h := range n.hosts {
 		w.nodes = append(w.nodes, &node{host: h, id: tree.ID(id), lacking: n.blocks, picker: pick.Picker{BlockSize: blockSize, Self: int32(id)}})
 		w.Up(tree.ID(id), tree.Node{Role: tree.Store})
@@ -104,6 +105,8 @@ func (w *world) run(limit float64, counts func(tree.ID) bool) float64 {
 	return w.now.Seconds() / bound.Seconds()
 }
 
+func (w *world) pickTime() time.Duration { return w.clock.At(w.now) }
+
 func everyone(tree.ID) bool { return true }
 
 func (w *world) readings() (readings []tree.Reading) {
@@ -124,6 +127,7 @@ func (w *world) readings() (readings []tree.Reading) {
 func (w *world) replan() {
 	plan := w.Next()
 	w.stale, w.plans = false, w.plans+1
+	w.clock = w.clock.Stretched(plan.Stretch, w.now)
 	for _, n := range w.nodes {
 		supplies := plan.Supplies[0][n.id]
 		for _, e := range slices.Clone(n.in) {
@@ -149,9 +153,9 @@ func (w *world) replan() {
 func (w *world) connect(from, to *node, s tree.Supply) {
 	e := &edge{Supply: s, from: from, to: to}
 	e.links, e.delay = path(from.host, to.host)
-	e.readyAt, e.supplier = w.now+6*e.delay, pick.Supplier{ID: int32(from.id), Announces: s.Kind != tree.Exact, RTT: 2 * e.delay}
+	e.readyAt, e.supplier = w.now+6*e.delay, pick.Supplier{ID: int32(from.id), Announces: s.Kind != tree.Exact}
 	from.out, to.in = append(from.out, e), append(to.in, e)
-	to.picker.Add(&e.supplier, w.now)
+	to.picker.Add(&e.supplier, w.pickTime())
 }
 
 func (w *world) drop(e *edge) {

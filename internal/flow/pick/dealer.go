@@ -16,6 +16,9 @@ const (
 	repeatAfter, minLag, maxLag = 2 * time.Second, 128, 4096
 	// restAfter is how long a dealer has nothing new before it offers all that it has dealt.
 	restAfter = 40 * time.Millisecond
+	// It first lets what is in its sockets leave, about inTransit blocks for each
+	// taker, or those would be asked for again and share a full uplink with themselves.
+	inTransit, longestTransit = 3, time.Second
 	// earlyBlocks may be dealt before every taker has said what it holds.
 	earlyBlocks = 32
 )
@@ -36,7 +39,8 @@ type Dealer struct {
 	// dealt blocks are recent, oldest first, or else offered.
 	dealt, offered spans.Set
 	recent         []deal
-	lastDeal       time.Duration
+	// restAt is when the last block that was dealt has probably left.
+	restAt time.Duration
 	// sent is the rate of all blocks, dealt or repeated, and best the most that it has lately been.
 	sent rate
 	best float64
@@ -174,7 +178,9 @@ func (d *Dealer) Send(t *Taker, block int64, now time.Duration) (first bool) {
 	}
 	given := deal{block, now}
 	t.lastAt, t.interval = now, now-t.lastAt
-	t.unpassed, d.recent, d.lastDeal = append(t.unpassed, given), append(d.recent, given), now
+	t.unpassed, d.recent = append(t.unpassed, given), append(d.recent, given)
+	transit := time.Duration(float64(inTransit*len(d.takers)) / d.sent.perSecond(now) * float64(time.Second))
+	d.restAt = now + min(transit, longestTransit)
 	for _, set := range []*spans.Set{&t.given, &d.taken, &d.dealt} {
 		set.Add(block, block+1)
 	}
@@ -188,7 +194,7 @@ func (d *Dealer) Send(t *Taker, block int64, now time.Duration) (first bool) {
 // it has at hand. While growing is set, time alone may add to them.
 func (d *Dealer) Offered(atHand spans.Set, now time.Duration) (blocks spans.Set, growing bool) {
 	resting := false
-	if len(d.recent) > 0 && now-d.lastDeal > restAfter {
+	if len(d.recent) > 0 && now > d.restAt+restAfter {
 		_, more := d.Undealt().FirstShared(atHand)
 		resting = !more
 	}

@@ -15,7 +15,12 @@ type Assignment struct {
 	Stores uint64 `cbor:"3,keyasint,omitempty"`
 	// Patience is how long a healthy peer may stay silent.
 	Patience time.Duration `cbor:"4,keyasint"`
+	// Stretch makes the waits in the choice of suppliers that many times longer. Zero means one.
+	Stretch int `cbor:"5,keyasint,omitempty"`
 }
+
+// MaxStretch bounds how long a supplier that fails can go unnoticed.
+const MaxStretch = 64
 
 // Edge is a supplier or a child in one tree.
 type Edge struct {
