@@ -6,15 +6,12 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/treecast/treecast/test/lab"
 )
 
-// scalingRounds groups the counts so that no round has more than 29 nodes, which
-// two cores can carry. The counts of a round can then run side by side.
-var scalingRounds = [][]int{{1, 4, 8, 16}, {29}}
+var scalingCounts = []int{1, 4, 8, 16, 29}
 
 const serialName = "serial copies"
 
@@ -26,8 +23,8 @@ func (t *trial) recordScaling(tool string, nodes int, o outcome) {
 
 func (t *trial) scale(ctx context.Context, tools ...tool) error {
 	for _, tool := range tools {
-		for _, round := range scalingRounds {
-			if err := t.scaleRound(ctx, tool, round); err != nil {
+		for _, nodes := range scalingCounts {
+			if err := t.scaleTo(ctx, tool, nodes); err != nil {
 				return err
 			}
 		}
@@ -35,28 +32,18 @@ func (t *trial) scale(ctx context.Context, tools ...tool) error {
 	return nil
 }
 
-// scaleRound starts no transfer until all are prepared, so that none competes
-// with another's set-up.
-func (t *trial) scaleRound(ctx context.Context, tool tool, counts []int) error {
-	var prepared sync.WaitGroup
-	prepared.Add(len(counts))
-	return together(ctx, counts, func(ctx context.Context, nodes int) error {
-		arrive := sync.OnceFunc(prepared.Done)
-		defer arrive()
-		return t.on(ctx, scalingCourse(nodes), func(b *bed) error {
-			start, err := tool.prepare(ctx, b)
-			if err != nil {
-				return fmt.Errorf("%s: %w", tool.name, err)
-			}
-			arrive()
-			prepared.Wait()
-			o, err := b.time(ctx, start, rules{})
-			if err != nil {
-				return fmt.Errorf("%s to %d nodes: %w", tool.name, nodes, err)
-			}
-			t.recordScaling(tool.name, nodes, o)
-			return nil
-		})
+func (t *trial) scaleTo(ctx context.Context, tool tool, nodes int) error {
+	return t.on(ctx, scalingCourse(nodes), func(b *bed) error {
+		start, err := tool.prepare(ctx, b)
+		if err != nil {
+			return fmt.Errorf("%s: %w", tool.name, err)
+		}
+		o, err := b.time(ctx, start, rules{})
+		if err != nil {
+			return fmt.Errorf("%s to %d nodes: %w", tool.name, nodes, err)
+		}
+		t.recordScaling(tool.name, nodes, o)
+		return nil
 	})
 }
 
@@ -78,10 +65,11 @@ func scalingPeers(ctx context.Context, t *trial) error {
 	// run in five lanes of 29 copies each.
 	lanes := []func(context.Context) error{t.serialCopies}
 	for _, peer := range []tool{rsync, scp} {
-		for _, round := range scalingRounds {
+		last := len(scalingCounts) - 1
+		for _, round := range [][]int{scalingCounts[:last], scalingCounts[last:]} {
 			lanes = append(lanes, func(ctx context.Context) error {
 				for _, nodes := range slices.Backward(round) {
-					if err := t.scaleRound(ctx, peer, []int{nodes}); err != nil {
+					if err := t.scaleTo(ctx, peer, nodes); err != nil {
 						return err
 					}
 				}
@@ -94,14 +82,13 @@ func scalingPeers(ctx context.Context, t *trial) error {
 
 // serialCopies copies to one node after another, and reads the clock at each count.
 func (t *trial) serialCopies(ctx context.Context) error {
-	counts := slices.Concat(scalingRounds...)
-	return t.on(ctx, scalingCourse(slices.Max(counts)), func(b *bed) error {
+	return t.on(ctx, scalingCourse(slices.Max(scalingCounts)), func(b *bed) error {
 		start := time.Now()
 		for i, node := range b.nodes {
 			if err := (tcpCopy{streams: 1}).run(ctx, b, node); err != nil {
 				return err
 			}
-			if slices.Contains(counts, i+1) {
+			if slices.Contains(scalingCounts, i+1) {
 				t.recordScaling(serialName, i+1, outcome{elapsed: time.Since(start)})
 			}
 		}

@@ -45,6 +45,9 @@ var scenarios = append([]scenario{
 	{"few-fat", "two uplinks of 400 Mbit/s among six of 10; source 100, 96 MiB", part{11, fewFat.treecast}, part{60, fewFat.peers}},
 	{"fat-source", "source 600 Mbit/s, eight uplinks of 25, downlinks 200, 96 MiB", part{12, fatSource.treecast}, part{70, fatSource.peers}},
 	{"racks", "12 nodes in three racks with no labels, all links and trunks 100 Mbit/s, 96 MiB", part{14, racks().treecast}, part{70, racks().peers}},
+	{"few-fat-large", "`few-fat` with 512 MiB", part{55, fewFat.large().treecast}, part{}},
+	{"racks-large", "`racks` with 512 MiB", part{65, racks().large().treecast}, part{}},
+	{"thin-source", "source 10 Mbit/s, 40 nodes at 100, 32 MiB", part{38, thinSource.treecast}, part{}},
 	{"drawn", "20 networks drawn from seeds: 4 to 20 nodes, uneven uplinks, narrow trunks, up to 100 ms", part{280, drawnNetworks}, part{}},
 	{"sender-stores", "`even`, with the sender as a ninth destination", part{11, senderStores}, part{}},
 	{"late-node", "4 nodes of which three hold the data, 200 Mbit/s, 96 MiB", part{10, lateNode}, part{}},
@@ -75,7 +78,7 @@ var scenarios = append([]scenario{
 	{"gateway", "8 nodes, 200 Mbit/s, 128 MiB, multicast by globus-url-copy -p 4 through a gateway on the first", part{13, throughGateway}, part{}},
 	{"slurm", "8 nodes, 200 Mbit/s, 256 MiB, --slurm in an allocation", part{45, underSlurm}, part{105, underSlurmPeers}},
 	{"gather", "1 MiB from each of 200 nodes, to a client at 200 Mbit/s", part{30, gather}, part{}},
-	{scalingName, "1 to 29 nodes, 50 Mbit/s, 16 MiB", part{56, scaling}, part{150, scalingPeers}},
+	{scalingName, "1 to 29 nodes, 50 Mbit/s, 16 MiB", part{125, scaling}, part{200, scalingPeers}},
 }, slices.Concat(storageScenarios, serverScenarios)...)
 
 // choose finds the scenarios by name; no names means all.

@@ -42,7 +42,14 @@ var (
 	fewFat      = withUplinks(1.2, 96*mib, 100, 200, 10, 10, 400, 10, 10, 10, 400, 10)
 	graded      = withUplinks(1.12, 96*mib, 100, 200, 60, 200, 40, 125, 75, 150, 50, 100)
 	fatSource   = withUplinks(1.25, 96*mib, 600, 200, eight(25)...)
+	thinSource  = withUplinks(1.2, 32*mib, 10, 100, slices.Repeat([]lab.Rate{100}, 40)...)
 )
+
+// large has the largest blocks, of which far fewer arrive in a second.
+func (u uneven) large() uneven {
+	u.content = oneFile(512 * mib)
+	return u
+}
 
 // noisy has one uplink after another drop to a tenth for two seconds.
 func noisy() uneven {
