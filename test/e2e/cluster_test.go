@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -183,7 +184,14 @@ func (n *node) start() {
 		}
 		return nil
 	}))
-	running := must(relay.New(n.config, relay.Options{Credential: must(cred.Parse(n.credential)), Log: log, Resolver: noDNS, RDMA: n.fabric}))
+	var running *relay.Node
+	var err error
+	// A program that another test is just starting holds a copy of every socket, even one closed since.
+	n.c.until("the node's port is free", func() bool {
+		running, err = relay.New(n.config, relay.Options{Credential: must(cred.Parse(n.credential)), Log: log, Resolver: noDNS, RDMA: n.fabric})
+		return !errors.Is(err, syscall.EADDRINUSE)
+	})
+	check(err)
 	n.Node, n.logs, n.config.Listen = running, logs, running.Addr().String()
 	ctx, cancel := context.WithCancel(context.Background())
 	var serving sync.WaitGroup

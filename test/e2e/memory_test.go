@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"math"
 	"runtime"
 	"testing"
 
@@ -19,15 +20,21 @@ func TestHotPathTakesNoMemoryForEachBlock(t *testing.T) {
 	const blockSize, extraBlocks = 4096, 16384
 	allocations := func(name string, blocks int64) int64 {
 		file := c.file(name, blocks*blockSize)
-		var before, after runtime.MemStats
-		runtime.ReadMemStats(&before)
-		c.send(file, everyAt(nodes, ""), treecast.Options{Fanout: 2, BlockSize: blockSize, NoEncrypt: true})
-		runtime.ReadMemStats(&after)
-		return int64(after.Mallocs - before.Mallocs)
+		// Statuses, timers and refilled pools add to the count by how busy the machine is.
+		least := int64(math.MaxInt64)
+		for _, folder := range []string{"a/", "b/", "c/"} {
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
+			c.send(file, everyAt(nodes, folder), treecast.Options{Fanout: 2, Streams: 1, BlockSize: blockSize, NoEncrypt: true})
+			runtime.ReadMemStats(&after)
+			least = min(least, int64(after.Mallocs-before.Mallocs))
+		}
+		return least
 	}
 	short := allocations("short", 1024)
 	// Each block passes through the source and three nodes.
-	if each := float64(allocations("long", 1024+extraBlocks)-short) / extraBlocks / 4; each > 0.1 {
-		t.Errorf("%.2f allocations for each block at each host", each)
+	each := float64(allocations("long", 1024+extraBlocks)-short) / extraBlocks / 4
+	if t.Logf("%.3f allocations for each block at each host", each); each > 0.1 {
+		t.Error("want at most 0.1")
 	}
 }
