@@ -105,7 +105,11 @@ func (c combination) refusal() []string {
 
 func TestFeaturesInPairs(t *testing.T) {
 	t.Parallel()
-	for _, combination := range drawCombinations(rand.New(rand.NewPCG(*seedFlag, 0))) {
+	drawn := drawCombinations(rand.New(rand.NewPCG(*seedFlag, 0)))
+	if raceDetector {
+		drawn = drawn[:len(drawn)/3] // it is slow, and the first bring the most pairs
+	}
+	for _, combination := range drawn {
 		t.Run(strings.Join(combination[:], ","), func(t *testing.T) {
 			t.Parallel()
 			(&trial{cluster: newCluster(t), combination: combination}).run()
