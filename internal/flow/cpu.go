@@ -12,6 +12,14 @@ import (
 // ticks is the machine's processor time so far, in the kernel's units.
 type ticks struct{ busy, all int64 }
 
+// percentSince returns how busy the machine was between two readings, and 0 if t is not the later.
+func (t ticks) percentSince(before ticks) int {
+	if t.all <= before.all {
+		return 0
+	}
+	return int(100 * (t.busy - before.busy) / (t.all - before.all))
+}
+
 // machine shares one reading among all transfers.
 var machine struct {
 	sync.Mutex
@@ -30,9 +38,7 @@ func currentTicks() (_ ticks, overloaded bool) {
 		machine.Unlock()
 		now := readTicks()
 		machine.Lock()
-		before := machine.ticks
-		machine.ticks = now
-		machine.overloaded = 100*(machine.busy-before.busy) > 80*(machine.all-before.all)
+		machine.ticks, machine.overloaded = now, now.percentSince(machine.ticks) > 80
 	}
 	return machine.ticks, machine.overloaded
 }
@@ -66,7 +72,8 @@ type cpuMeter struct {
 
 // percent returns how busy the machine has been since the first call.
 func (m *cpuMeter) percent() int {
+	// The shared reading may be hours old while another caller renews it.
+	m.once.Do(func() { m.start = readTicks() })
 	now, _ := currentTicks()
-	m.once.Do(func() { m.start = now })
-	return int(100 * (now.busy - m.start.busy) / max(1, now.all-m.start.all))
+	return now.percentSince(m.start)
 }

@@ -34,9 +34,6 @@ func SuppliersFor(nodes int, blocks int64) int {
 // for the dealer's uplink, and those must stay a small part of the dataset.
 func (p *Planner) mostDealt() int {
 	const blocksPerEdge = 64
-	if p.shape.Blocks == 0 {
-		return maxDealt
-	}
 	return int(min(max(p.shape.Blocks/blocksPerEdge, smallCluster), maxDealt))
 }
 

@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 )
 
-var several = Shape{Trees: 1, Fanout: 2, Suppliers: 6, BlockSize: 16 << 10}
+var several = Shape{Trees: 1, Fanout: 2, Suppliers: 6, Blocks: 1 << 16, BlockSize: 16 << 10}
 
 // supplied writes each node's suppliers, the parent first: "1<0* 2" has node 0
 // dealing new blocks, "+" marks a dealer that only repeats, and "=" an exact edge.

@@ -30,7 +30,7 @@ type Shape struct {
 	// Suppliers is how many of its neighbours each node gets blocks from. Zero
 	// makes the trees exact.
 	Suppliers int
-	// The dataset matters only with Suppliers. Blocks is zero if it is not known.
+	// The dataset matters only with Suppliers.
 	Blocks    int64
 	BlockSize int
 }
