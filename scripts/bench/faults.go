@@ -25,18 +25,26 @@ func cutBusiest(ctx context.Context, b *bed, commands []*lab.Process) (*lab.Host
 }
 
 func powerCut(ctx context.Context, t *trial) error {
-	c := eightNodes.course()
+	return withPowerCut(ctx, t, eightNodes.course(), atMost(1.1))
+}
+
+// powerCutSlowly has few blocks a second, so that every wait for a supplier is stretched.
+func powerCutSlowly(ctx context.Context, t *trial) error {
+	return withPowerCut(ctx, t, flat(8, 20*lab.Mbit, oneFile(80*mib)), atMost(1.2), "--block-size", "256KiB")
+}
+
+func withPowerCut(ctx context.Context, t *trial, c course, goal target, flags ...string) error {
 	one, err := t.oneCopy(ctx, c)
 	if err != nil {
 		return err
 	}
 	return t.on(ctx, c, func(b *bed) error {
 		// A short --wait only spares the half minute before the lost node's verdict.
-		o, err := b.race(ctx, treecast("--wait", "8s"), rules{fault: cutBusiest, limit: time.Minute})
+		o, err := b.race(ctx, treecast(append(flags, "--wait", "8s")...), rules{fault: cutBusiest, limit: 2 * time.Minute})
 		if err != nil {
 			return err
 		}
-		t.record(copies(otherSeven.Name, atMost(1.1)), treecastName, o.in(one))
+		t.record(copies(otherSeven.Name, goal), treecastName, o.in(one))
 
 		ending, cancel := context.WithTimeout(ctx, time.Minute)
 		defer cancel()

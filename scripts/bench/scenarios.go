@@ -53,6 +53,7 @@ var scenarios = append([]scenario{
 	{"late-node", "4 nodes of which three hold the data, 200 Mbit/s, 96 MiB", part{10, lateNode}, part{}},
 	{"several-sources", "four holders at 100 Mbit/s to one node at 400, 192 MiB, --from", part{6, severalSources}, part{}},
 	{"power-cut", "8 nodes, 200 Mbit/s, 128 MiB; the busiest relay loses power at 40%", part{16, powerCut}, part{50, powerCutPeers}},
+	{"power-cut-slowly", "`power-cut` at 20 Mbit/s, with 80 MiB in blocks of 256 KiB", part{80, powerCutSlowly}, part{}},
 	{"slow-uplink", "8 nodes, 200 Mbit/s, 256 MiB; one relay uploads at a tenth", part{28, slowUplink}, part{70, slowUplinkPeers}},
 	{"slow-downlink", "8 nodes, 200 Mbit/s, 128 MiB; one relay downloads at a tenth", part{9, slowDownlink}, part{43, slowDownlinkPeers}},
 	{"resume", "8 nodes, 200 Mbit/s, 128 MiB; the client and every node are killed at 60%", part{7, resume}, part{}},
