@@ -68,14 +68,16 @@ func (e *Endpoint) Dial(ctx context.Context, addr string, d Dialing) (*Conn, err
 		return conn, nil
 	}
 	conn, err := e.Secure(ctx, carrier)
-	if errors.Is(err, ErrSilent) && d.Transport == wire.Auto && detour == nil {
+	if !errors.Is(err, ErrSilent) || detour != nil {
+		return conn, err
+	}
+	if d.Transport == wire.Auto {
 		// Some firewalls let TCP connect and then drop what follows.
 		if carrier, quicErr := quic(ctx); quicErr == nil {
 			return carrier.(*Conn), nil
 		}
-		return nil, ErrBusy
 	}
-	return conn, err
+	return nil, ErrBusy
 }
 
 // Call dials and greets.
@@ -89,22 +91,6 @@ func (e *Endpoint) Call(ctx context.Context, addr string, d Dialing, hello wire.
 		return nil, nil, err
 	}
 	return conn, welcome, nil
-}
-
-// dialTCP offers its first socket on the channel.
-func (e *Endpoint) dialTCP(ctx context.Context, addr string, d Dialing, sockets chan<- syscall.RawConn) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: d.ConnectTime, Resolver: e.Resolver, Control: func(_, address string, raw syscall.RawConn) error {
-		select {
-		case sockets <- raw:
-		default:
-		}
-		target, err := netip.ParseAddrPort(address)
-		if err != nil || d.Allow == nil {
-			return err
-		}
-		return d.Allow(target.Addr())
-	}}
-	return dialer.DialContext(ctx, "tcp", addr)
 }
 
 type attempt = func(context.Context) (net.Conn, error)
@@ -165,25 +151,5 @@ func awaitHeadStart(firstEnded <-chan struct{}) {
 	select {
 	case <-time.After(headStart):
 	case <-firstEnded:
-	}
-}
-
-// tcpHeadStart goes by the kernel's view of the socket. A busy process may not
-// yet have noticed that it is connected, and QUIC would only add to its load.
-func tcpHeadStart(sockets <-chan syscall.RawConn) func(firstEnded <-chan struct{}) {
-	return func(firstEnded <-chan struct{}) {
-		select {
-		case raw := <-sockets:
-			awaitHeadStart(firstEnded)
-			connected := false
-			_ = raw.Control(func(fd uintptr) {
-				_, err := syscall.Getpeername(int(fd))
-				connected = err == nil
-			})
-			if connected {
-				<-firstEnded
-			}
-		case <-firstEnded:
-		}
 	}
 }
