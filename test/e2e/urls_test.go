@@ -309,6 +309,8 @@ func TestRefusalsFailAtOnceWithTheirCause(t *testing.T) {
 			servers.S3Error(w, status, code)
 		}
 	}
+	untrusted := httptest.NewTLSServer(http.NotFoundHandler())
+	defer untrusted.Close()
 	for _, test := range []struct {
 		url       string
 		intercept servers.Interceptor
@@ -330,6 +332,7 @@ func TestRefusalsFailAtOnceWithTheirCause(t *testing.T) {
 		{site.Web.URL + "/" + site.Name + "/none?" + servers.Signature, nil, treecast.ErrNotFound, "404"},
 		{site.Web.URL + "/folder/?" + servers.Signature, nil, treecast.ErrUsage, "names no file"},
 		{"http://user:made-up-password@" + closedPort() + "/f?" + servers.Signature, nil, treecast.ErrUnreachable, "refused"},
+		{untrusted.URL + "/f?" + servers.Signature, nil, treecast.ErrUnreachable, "SSL_CERT_FILE"},
 		{"http://user:made-up-password@a b/f?" + servers.Signature, nil, treecast.ErrUsage, "is none"},
 	} {
 		site.Intercept(test.intercept)

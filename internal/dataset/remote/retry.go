@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"io"
 	"io/fs"
@@ -87,6 +88,9 @@ func (r *Retrier) NoAnswer(err error) error {
 	network, _ := errors.AsType[*net.OpError](err)
 	cut := network != nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
+	if errors.As(err, new(x509.UnknownAuthorityError)) {
+		return wire.Faultf(wire.Unreachable, "%s; to trust that authority, name its certificate in SSL_CERT_FILE, or for a bucket in AWS_CA_BUNDLE", describe(err))
+	}
 	if badCertificate || notTLS || errors.Is(err, http.ErrSchemeMismatch) || !r.answered.Load() && (absent || !cut) {
 		return wire.Faultf(wire.Unreachable, "%s", describe(err))
 	}

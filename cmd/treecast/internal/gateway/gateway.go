@@ -10,6 +10,7 @@ package gateway
 import (
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 
 	"go.uber.org/zap"
@@ -66,6 +67,10 @@ func (g *Gateway) check() error {
 	}
 	if _, err := gsi.ReadGridmap(c.GSI.Gridmap); err != nil {
 		return fmt.Errorf("nobody could log in: %w; gsiftp:// needs --gridmap, and plain ftp:// needs --anonymous", err)
+	}
+	// With the slash, a file is refused too. The folder need not be readable.
+	if _, err := os.Stat(c.GSI.Credentials + "/"); err != nil {
+		return fmt.Errorf("nobody could log in: %w; --credentials names the folder with the users' credentials", err)
 	}
 	_, _, err = c.GSI.load()
 	return err
