@@ -11,7 +11,7 @@ type Clock struct {
 	since, shown time.Duration
 }
 
-func (c Clock) slowdown() time.Duration { return time.Duration(max(1, c.stretch)) }
+func (c Clock) slowdown() int { return max(1, c.stretch) }
 
 // Stretched returns a clock that goes on from this one at another speed.
 func (c Clock) Stretched(stretch int, now time.Duration) Clock {
@@ -22,7 +22,7 @@ func (c Clock) Stretched(stretch int, now time.Duration) Clock {
 func (c Clock) At(now time.Duration) time.Duration { return c.shown + c.Shorten(now-c.since) }
 
 // Shorten returns how long a real duration is by this clock.
-func (c Clock) Shorten(d time.Duration) time.Duration { return d / c.slowdown() }
+func (c Clock) Shorten(d time.Duration) time.Duration { return d / time.Duration(c.slowdown()) }
 
 // Lengthen is the reverse of Shorten.
-func (c Clock) Lengthen(d time.Duration) time.Duration { return d * c.slowdown() }
+func (c Clock) Lengthen(d time.Duration) time.Duration { return d * time.Duration(c.slowdown()) }
