@@ -82,7 +82,7 @@ func tcpHeadStart(sockets <-chan syscall.RawConn) func(firstEnded <-chan struct{
 	return func(firstEnded <-chan struct{}) {
 		select {
 		case raw := <-sockets:
-			awaitHeadStart(firstEnded)
+			awaitHeadStart(headStart, firstEnded)
 			if stateOf(raw) == connected {
 				<-firstEnded
 			}

@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	// headStart is how long the preferred transport tries alone.
-	headStart = 300 * time.Millisecond
+	// The preferred transport tries alone for its head start. TCP connects in one round
+	// trip between kernels, but QUIC needs a whole handshake, which a busy host is slow to make.
+	headStart, quicHeadStart = 300 * time.Millisecond, 3 * time.Second
 	// defaultConnectTime allows for three lost packets.
 	defaultConnectTime = 5 * time.Second
 )
@@ -57,7 +58,7 @@ func (e *Endpoint) Dial(ctx context.Context, addr string, d Dialing) (*Conn, err
 		d.ConnectTime *= 2
 		carrier, err = quic(ctx)
 	case d.PreferQUIC:
-		carrier, err = race(ctx, quic, tcp, awaitHeadStart)
+		carrier, err = race(ctx, quic, tcp, func(quicEnded <-chan struct{}) { awaitHeadStart(quicHeadStart, quicEnded) })
 	default:
 		carrier, err = race(ctx, tcp, quic, tcpHeadStart(sockets))
 	}
@@ -147,9 +148,9 @@ func race(ctx context.Context, first, second attempt, alone func(firstEnded <-ch
 }
 
 // awaitHeadStart returns when the first attempt has ended or had its time.
-func awaitHeadStart(firstEnded <-chan struct{}) {
+func awaitHeadStart(length time.Duration, firstEnded <-chan struct{}) {
 	select {
-	case <-time.After(headStart):
+	case <-time.After(length):
 	case <-firstEnded:
 	}
 }

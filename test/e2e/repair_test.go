@@ -40,7 +40,7 @@ func TestBroadcastSurvivesLostRelays(t *testing.T) {
 						strike()
 					}
 				})
-				o.Wait = 4 * time.Second
+				o.Wait = 8 * time.Second // a survivor that is starved and taken for lost must have time to return
 				report, err := c.try(file, everyAt(nodes, ""), o)
 				c.fails(err, treecast.ErrPartial)
 				for i, d := range report.Destinations {
