@@ -71,7 +71,7 @@ check_rdma() {
 	echo "the devices received $(($(packets) - packets_before)) packets, and TCP carried $(($(tcp_bytes) - tcp_before)) bytes"
 	expect "the devices counted the blocks" test $(($(packets) - packets_before)) -ge $((3 * 4 * 1024 * 1024 / 4096))
 	expect "the metrics say how" over 3 rdma_received_bytes_total 4000000
-	expect "a probe" exits 0 probe --no-encrypt --time 1s "$(address 1)" "$(address 2)"
+	expect "a probe" exits 0 probe --transport rdma --no-encrypt --time 1s "$(address 1)" "$(address 2)"
 	expect "says how" said -E "transport +rdma"
 	seq 400000 >text
 	expect "compressed blocks arrive" exits 0 send --no-encrypt -z --trees 2 text $(at 1 2 3)
@@ -85,6 +85,11 @@ check_rdma() {
 	expect "all whole" copies mixed 1 2 4
 	expect "unless RDMA is asked for" exits 3 send --transport rdma --no-encrypt mixed $(at 3 4)
 	expect "when it is named" said "$(address 4) cannot use RDMA"
+
+	mv rdma.toml plain.toml && printf '[rdma]\ndevice = "rxe5"\n' | cat plain.toml - >rdma.toml && node 5 && mv plain.toml rdma.toml
+	expect "a node whose device is named" exits 0 send --no-encrypt first $(at 5)
+	expect "uses it" said "RDMA carried 100%"
+	kill "${pid[5]}" && wait "${pid[5]}"
 
 	node 5 prlimit --memlock=65536 setpriv --reuid nobody --regid nogroup --clear-groups treecast
 	expect "a memlock limit of 64 KiB" exits 0 send --transport rdma --no-encrypt mixed $(at 5)
