@@ -40,7 +40,7 @@ func withPowerCut(ctx context.Context, t *trial, c course, goal target, flags ..
 	}
 	return t.on(ctx, c, func(b *bed) error {
 		// A short --wait only spares the half minute before the lost node's verdict.
-		o, err := b.race(ctx, treecast(append(flags, "--wait", "8s")...), rules{fault: cutBusiest, limit: 2 * time.Minute})
+		o, err := b.race(ctx, treecast(append(flags, "--wait", "8s")...), rules{fault: cutBusiest, limit: time.Minute})
 		if err != nil {
 			return err
 		}
