@@ -31,7 +31,6 @@ func (t *transfer) onSourceStatus(m *member, status *wire.Status) {
 			t.reviseOffer(m)
 		}
 	}
-	t.onDigests(m, status.Digests)
 	// With every file spoiled, the rest of the transfer would be for nothing.
 	if t.offer != nil && len(m.omitted.Spoiled) > 0 && m.omitted.Spoiled.Count() >= t.offer.Header.Files {
 		for _, d := range t.destinations {
@@ -40,6 +39,8 @@ func (t *transfer) onSourceStatus(m *member, status *wire.Status) {
 			}
 		}
 	}
+	// Last, so that a verdict does not depend on whether digests came in the same status.
+	t.onDigests(m, status.Digests)
 }
 
 func sameDataset(a, b *wire.Offer) bool {
