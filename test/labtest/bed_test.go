@@ -42,6 +42,11 @@ func on(network string) lab.Port { return lab.Link(network, rate) }
 
 func newBed(t *testing.T, networks []lab.Network, hosts ...lab.HostSpec) *bed {
 	t.Parallel()
+	return newBedAlone(t, networks, hosts...)
+}
+
+// newBedAlone is for a test that needs processor time to spare: no other runs beside it.
+func newBedAlone(t *testing.T, networks []lab.Network, hosts ...lab.HostSpec) *bed {
 	ctx, cancel := context.WithTimeoutCause(interrupted, patience, errors.New("the test ran out of time"))
 	t.Cleanup(cancel)
 	b := &bed{T: t, ctx: ctx, data: make([]byte, size), nodes: map[*lab.Host]*lab.Process{}}

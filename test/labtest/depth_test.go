@@ -44,7 +44,14 @@ func (b *bed) serveAt(host *lab.Host, root, config string) {
 
 // newUnshaped puts src and n1 on a network that is faster than their storage.
 func newUnshaped(t *testing.T) (*bed, *lab.Host) {
-	b := newBed(t, nil, lab.On("src", lab.Link("lan", 0)), lab.On("n1", lab.Link("lan", 0)))
+	t.Parallel()
+	return newUnshapedAlone(t)
+}
+
+// newUnshapedAlone is for tests of the depth that a stage finds. That follows the rate,
+// which on a busy processor tells nothing of the storage.
+func newUnshapedAlone(t *testing.T) (*bed, *lab.Host) {
+	b := newBedAlone(t, nil, lab.On("src", lab.Link("lan", 0)), lab.On("n1", lab.Link("lan", 0)))
 	return b, b.Host("n1")
 }
 
@@ -59,7 +66,7 @@ func (b *bed) eachSmallFile(dir string, do func(path string, data []byte)) {
 var distant = slowfs.Behaviour{Latency: 10 * time.Millisecond}
 
 func TestEveryStageKeepsDistantStorageBusy(t *testing.T) {
-	b, node := newUnshaped(t)
+	b, node := newUnshapedAlone(t)
 	b.eachSmallFile(b.src.Root+"/d", b.write)
 	b.must(os.Mkdir(b.src.Root+"/empty", 0o755))
 	deep := func(stage string, mount *slowfs.Mount) {
@@ -125,7 +132,7 @@ func TestNodeCapsItsDepth(t *testing.T) {
 }
 
 func TestSpinningDiskIsReadInOrder(t *testing.T) {
-	b, node := newUnshaped(t)
+	b, node := newUnshapedAlone(t)
 	b.write(b.file, bytes.Repeat(b.data, 24))
 	// Were a busy processor the limit in place of the disk, more requests would rightly pay.
 	source, mount := b.slow(b.src.Root, slowfs.Behaviour{Rate: 25e6, Seek: 40 * time.Millisecond})

@@ -7,6 +7,9 @@ const (
 	steepGain = 1.7
 	// longestRest is how many epochs may pass between two trials that fail.
 	longestRest = 16
+	// The first trials are judged on a few requests each, and one slow answer can
+	// sink them. So many of those are repeated at once.
+	firstRetries = 3
 )
 
 // finder chooses a depth by trying its neighbours. It has no clock.
@@ -20,7 +23,7 @@ type finder struct {
 	// congested rules out a greater depth, and favours a lesser.
 	congested bool
 
-	rest, lastRest int
+	rest, lastRest, retries int
 }
 
 // observe takes an epoch's rate, and whether requests had to wait for their turn.
@@ -33,8 +36,13 @@ func (f *finder) observe(rate float64, backlogged bool) {
 		}
 		// A depth at which nothing waits is enough, whatever it gained.
 		if backlogged && (f.shrink && gain < enough || !f.shrink && gain < worthGrowing) {
+			f.depth, f.before = f.before, 0
+			if !f.shrink && f.retries > 0 {
+				f.retries--
+				return
+			}
 			f.lastRest = min(max(2*f.lastRest, 1), longestRest)
-			f.depth, f.before, f.shrink, f.rest = f.before, 0, !f.shrink, f.lastRest
+			f.shrink, f.rest = !f.shrink, f.lastRest
 			return
 		}
 		if !f.shrink && gain > steepGain {

@@ -52,7 +52,7 @@ type loop struct {
 
 // New returns a Depth that starts at one, under the context's Limit.
 func New(ctx context.Context) *Depth {
-	d := &Depth{ctx: ctx, limit: limitOf(ctx), finder: finder{depth: 1, most: Most}}
+	d := &Depth{ctx: ctx, limit: limitOf(ctx), finder: finder{depth: 1, most: Most, retries: firstRetries}}
 	d.depth.Store(1)
 	return d
 }

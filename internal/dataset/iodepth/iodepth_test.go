@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"math/rand/v2"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -42,6 +43,27 @@ func TestEachOverlapsRequestsUpToTheLimit(t *testing.T) {
 				t.Errorf("limit %d: %d requests, %d at once, in %v for %v: %v", limit, s.done, s.deepest, time.Since(began), ideal, err)
 			}
 		})
+	}
+}
+
+func TestUnevenAnswersDoNotKeepAStageShallow(t *testing.T) {
+	const runs, requests = 100, 200
+	slow := 0
+	for seed := range uint64(runs) {
+		synctest.Test(t, func(t *testing.T) {
+			random, delays := rand.New(rand.NewPCG(seed, 1)), make([]time.Duration, requests)
+			for i := range delays {
+				delays[i] = time.Duration(random.ExpFloat64() * float64(latency))
+			}
+			began := time.Now()
+			_ = New(t.Context()).Each(requests, func(i int) error { time.Sleep(delays[i]); return nil })
+			if time.Since(began) > requests*latency/4 {
+				slow++
+			}
+		})
+	}
+	if slow > runs/25 {
+		t.Errorf("%d runs of %d had fewer than 4 requests in flight on average", slow, runs)
 	}
 }
 
