@@ -56,11 +56,14 @@ shell=sh
 exec $shell -c "$SSH_ORIGINAL_COMMAND"
 `
 
+// With another HOME, the log-in's shell reads none of the real user's start-up files.
 const serverConfig = `ListenAddress 127.0.0.1:%[2]d
 HostKey "%[1]s/key"
 AuthorizedKeysFile "%[1]s/key.pub"
 ForceCommand exec sh "%[1]s/login"
 AcceptEnv SITE_HOST
+SetEnv "HOME=%[1]s"
+PermitUserRC no
 AuthenticationMethods publickey
 StrictModes no
 UsePAM no

@@ -92,7 +92,7 @@ func TestSSHFTP(t *testing.T) {
 	}
 	address, _ := s.freeAddress()
 	s.write(s.path("sshd_config"), fmt.Appendf(nil, "ListenAddress %s\nHostKey %s\nAuthorizedKeysFile %[2]s.pub\nAuthenticationMethods publickey\n"+
-		"StrictModes no\nUsePAM no\nPidFile none\nSetEnv XDG_CONFIG_HOME=%s XDG_STATE_HOME=%[3]s\n", address, key, s.dir))
+		"StrictModes no\nUsePAM no\nPidFile none\nPermitUserRC no\nSetEnv HOME=%s XDG_CONFIG_HOME=%[3]s XDG_STATE_HOME=%[3]s\n", address, key, s.dir))
 	s.daemon(s.command("sshd", "-D", "-f", s.path("sshd_config")), address)
 	credential, err := os.ReadFile(s.path("alice.pem"))
 	s.must(err)
