@@ -149,15 +149,22 @@ func (t *transfer) observeLoads(now time.Time) {
 		return
 	}
 	t.lastObserved = now
-	var readings []tree.Reading
+	t.stale = t.planner.Observe(min(interval, 2*t.beat), t.readings())
+}
+
+// readings includes the nodes that have all their blocks, from the last one on.
+// A slow node would otherwise seem to have caught up while the others commit.
+func (t *transfer) readings() (readings []tree.Reading) {
 	for _, m := range t.members {
-		if m.ready && m.storing() && m.status.Phase == wire.Receiving && m.status.Traffic.Received > 0 {
+		switch {
+		case !m.ready || m.status.Traffic.Received == 0:
+		case m.storing() && m.status.Phase == wire.Receiving:
 			readings = append(readings, t.reading(m))
-		} else if m.ready && m.done && m.status.Traffic.Received > 0 {
+		case m.done || m.status.Phase == wire.Verifying:
 			readings = append(readings, tree.Reading{Node: m.id, Starved: t.isStarved(m)})
 		}
 	}
-	t.stale = t.planner.Observe(min(interval, 2*t.beat), readings)
+	return readings
 }
 
 func (t *transfer) isStarved(m *member) bool {

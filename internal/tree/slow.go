@@ -75,8 +75,9 @@ func (p *Planner) findSlow(interval time.Duration, readings []Reading) (changed 
 		changed = p.findTrailing(inside[a], standings[a].pace, interval) || changed
 		for _, r := range inside[a] {
 			m := &p.members[r.Node]
-			if m.slow != NotSlow && m.slow != Behind && p.shape.Suppliers > 0 && r.Lacking <= standings[a].lacking && len(p.current.Supplies[0][r.Node]) > 1 {
-				m.slow, changed = NotSlow, true // it has caught up
+			caughtUp := 0 < r.Lacking && r.Lacking <= standings[a].lacking // to end last is not to catch up
+			if caughtUp && m.slow != NotSlow && m.slow != Behind && p.shape.Suppliers > 0 && len(p.current.Supplies[0][r.Node]) > 1 {
+				m.slow, changed = NotSlow, true
 			}
 			// A dealer that repeats blocks has uplink to spare, as has one whose other nodes are done.
 			if m.slow == NotSlow {
