@@ -13,20 +13,14 @@ import (
 // markdown gives the tables of those chosen scenarios that have results.
 func (r results) markdown(chosen []scenario) string {
 	var rows, scaling strings.Builder
-	var conditions []string
+	runsOn := make(map[string][]int)
 	for _, s := range chosen {
 		for _, side := range []side{treecastSide, peersSide} {
 			taken, ok := r[s.name][side]
 			if !ok {
 				continue
 			}
-			condition := fmt.Sprintf("Medians of %d runs on %s.", taken.Runs, taken.Hardware)
-			if taken.Runs == 1 {
-				condition = fmt.Sprintf("Single runs on %s.", taken.Hardware)
-			}
-			if !slices.Contains(conditions, condition) {
-				conditions = append(conditions, condition)
-			}
+			runsOn[taken.Hardware] = append(runsOn[taken.Hardware], taken.Runs)
 			if taken.Error != "" {
 				writeRow(&rows, "`"+s.name+"`", "the run of "+string(side)+" failed; results.json says why", "", "", missed, "")
 			}
@@ -37,11 +31,28 @@ func (r results) markdown(chosen []scenario) string {
 			r.writeRows(&rows, s)
 		}
 	}
-	text := strings.Join(conditions, "\n") + "\n"
+	text := describeRuns(runsOn)
 	if rows.Len() > 0 {
 		text += "\n| scenario | figure | treecast | target | verdict | peers |\n|---|---|---|---|---|---|\n" + rows.String()
 	}
 	return text + scaling.String()
+}
+
+// describeRuns gives one sentence for each machine.
+func describeRuns(runsOn map[string][]int) string {
+	var text strings.Builder
+	for _, hardware := range slices.Sorted(maps.Keys(runsOn)) {
+		var kinds []string
+		for _, runs := range slices.Compact(slices.Sorted(slices.Values(runsOn[hardware]))) {
+			if runs == 1 {
+				kinds = append(kinds, "a single run")
+			} else {
+				kinds = append(kinds, fmt.Sprintf("the median of %d runs", runs))
+			}
+		}
+		fmt.Fprintf(&text, "Each figure is %s, on %s.\n", strings.Join(kinds, " or "), hardware)
+	}
+	return text.String()
 }
 
 func writeRow(out *strings.Builder, cells ...string) {
