@@ -152,7 +152,7 @@ func (t *transfer) observeLoads(now time.Time) {
 	t.stale = t.planner.Observe(min(interval, 2*t.beat), t.readings())
 }
 
-// readings includes the nodes that have all their blocks, from the last one on.
+// readings includes the nodes that have all their blocks, committed or not.
 // A slow node would otherwise seem to have caught up while the others commit.
 func (t *transfer) readings() (readings []tree.Reading) {
 	for _, m := range t.members {
