@@ -35,12 +35,16 @@ func TestScripts(t *testing.T) {
 	})
 }
 
+// testKey finds a script's testing.TB.
+type testKey struct{}
+
 func setUp(env *testscript.Env) error {
 	for name, dir := range map[string]string{"HOME": "home", "XDG_CONFIG_HOME": "home/config", "XDG_STATE_HOME": "home/state"} {
 		env.Setenv(name, filepath.Join(env.WorkDir, dir))
 	}
 	env.Setenv("TREECAST_IDENTITY", filepath.Join(env.WorkDir, "client.pem"))
 	env.Setenv("GORACE", "atexit_sleep_ms=0")
+	env.Values[testKey{}] = env.T()
 	env.Values[processesKey{}] = map[string]*process{}
 	authority, err := cred.Init(filepath.Join(env.WorkDir, "ca"))
 	if err != nil {

@@ -7,9 +7,12 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"testing"
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/treecast/treecast/test/ports"
 )
 
 // patience only bounds a test that has failed.
@@ -57,7 +60,7 @@ func node(ts *testscript.TestScript, _ bool, args []string) {
 	name := args[0]
 	ts.Check(os.MkdirAll(ts.MkAbs(name), 0o755))
 	start(ts, false, slices.Concat([]string{name, "serve", "--identity", "node.pem", "--name", name, "--root", name,
-		"--listen", "127.0.0.1:0", "--state-dir", ts.MkAbs(name + ".state"), "--log-format", "json"}, args[1:]))
+		"--listen", ports.Address(ts.Value(testKey{}).(testing.TB)), "--state-dir", ts.MkAbs(name + ".state"), "--log-format", "json"}, args[1:]))
 	address := awaitMatch(ts, name+".log", `"serving".*"address":"([^"]+)"`)[1]
 	ts.Setenv(name, address)
 	ts.Setenv(name+"_", "treecast://"+address+"/~")

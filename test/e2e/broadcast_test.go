@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/test/ports"
 )
 
 func TestBroadcastSendsEachBlockOnceToEachNode(t *testing.T) {
@@ -129,7 +130,7 @@ func TestUnreachableNodeFailsAlone(t *testing.T) {
 	c := newCluster(t)
 	nodes := c.nodes(3)
 	file := c.file("f", mib)
-	report, err := c.try(file, append([]string{"[" + closedPort() + "]:"}, everyAt(nodes, "")...), treecast.Options{})
+	report, err := c.try(file, append([]string{"[" + ports.Address(t) + "]:"}, everyAt(nodes, "")...), treecast.Options{})
 	c.fails(err, treecast.ErrPartial, "1 of 4")
 	c.fails(report.Destinations[0].Err, treecast.ErrUnreachable, "connection refused")
 	c.arrived(file, nodes...)
@@ -140,7 +141,7 @@ func TestDryRunDrawsTreesAndChangesNothing(t *testing.T) {
 	nodes := c.nodes(4)
 	file := c.file("f", mib)
 	c.send(file, []string{nodes[0].at("in/")}, treecast.Options{})
-	report := c.send(file, append(everyAt(nodes, "in/"), "["+closedPort()+"]:in/"), treecast.Options{DryRun: true})
+	report := c.send(file, append(everyAt(nodes, "in/"), "["+ports.Address(t)+"]:in/"), treecast.Options{DryRun: true})
 	var count func([]treecast.Tree) int
 	count = func(trees []treecast.Tree) (n int) {
 		for _, tree := range trees {

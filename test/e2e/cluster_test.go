@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -27,6 +26,7 @@ import (
 	"github.com/treecast/treecast/internal/relay"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/rdma"
+	"github.com/treecast/treecast/test/ports"
 	"github.com/treecast/treecast/test/servers"
 )
 
@@ -154,7 +154,7 @@ func inSite(site string) option {
 
 func (c *cluster) node(name string, options ...option) *node {
 	n := &node{c: c, config: config.DefaultNode(), credential: c.issue(cred.Node, name), root: scratch(c.T), logged: make(chan struct{}, 1)}
-	n.config.Listen, n.config.Roots, n.config.StateDir, n.config.AllowNoEncrypt = closedPort(), []string{n.root}, c.TempDir(), true
+	n.config.Listen, n.config.Roots, n.config.StateDir, n.config.AllowNoEncrypt = ports.Address(c), []string{n.root}, c.TempDir(), true
 	if c.everyNode != nil {
 		c.everyNode(n)
 	}
@@ -252,21 +252,6 @@ func (c *cluster) until(what string, condition func() bool) {
 		case <-time.After(20 * time.Millisecond):
 		case <-c.ctx.Done():
 			c.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
-var portsTaken atomic.Int64
-
-// closedPort returns an address where nothing listens. It lies below the ports
-// that the kernel hands out, so it stays free while its node is stopped.
-func closedPort() string {
-	const first, count = 10000, 20000
-	for {
-		addr := fmt.Sprint("127.0.0.1:", first+(int64(os.Getpid())*997+portsTaken.Add(1))%count)
-		if listener, err := transport.Listen(addr); err == nil {
-			listener.Close()
-			return addr
 		}
 	}
 }

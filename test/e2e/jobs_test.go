@@ -16,6 +16,7 @@ import (
 	"github.com/treecast/treecast/internal/overlay"
 	"github.com/treecast/treecast/internal/transfer"
 	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/test/ports"
 )
 
 func TestDetachedJobOutlivesARestart(t *testing.T) {
@@ -127,7 +128,7 @@ func TestEndedJobIsListedAndLoggedWithItsReason(t *testing.T) {
 
 func TestRunningJobNamesWhatItWaitsFor(t *testing.T) {
 	c := newCluster(t)
-	origin, absent := c.serving(c.node("origin")), closedPort()
+	origin, absent := c.serving(c.node("origin")), ports.Address(t)
 	c.file("f", 10)
 	job := must(c.client.Detach(c.ctx, origin.at("f"), []string{"[" + absent + "]:"}, 0, treecast.Options{Wait: *patience}))
 	c.until("the job warns", func() bool { return len(must(c.client.Job(c.ctx, job.Node, job.ID)).Warnings) > 0 })

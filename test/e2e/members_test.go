@@ -14,6 +14,7 @@ import (
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/tune"
+	"github.com/treecast/treecast/test/ports"
 )
 
 // joinCluster points the client at the seed, and waits until that many nodes,
@@ -59,7 +60,7 @@ func TestSelectors(t *testing.T) {
 	c.sameTree(file, workers[0].path("again"))
 
 	// It comes back at another address.
-	eu.config.Listen = closedPort()
+	eu.config.Listen = ports.Address(t)
 	eu.start()
 	c.joinCluster(seed, 3+2)
 	c.send(file, []string{"@all:again"}, treecast.Options{})
@@ -124,7 +125,7 @@ func TestAnySeedWillDo(t *testing.T) {
 	c := newCluster(t)
 	silent := must(net.Listen("tcp", "127.0.0.1:0"))
 	defer silent.Close()
-	seeds := []string{silent.Addr().String(), closedPort(), c.node("seed").addr}
+	seeds := []string{silent.Addr().String(), ports.Address(t), c.node("seed").addr}
 	// Had it waited out the silent one, this would be too late.
 	ctx, cancel := context.WithTimeout(c.ctx, transport.HandshakeTime)
 	defer cancel()

@@ -10,6 +10,7 @@ import (
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/test/ports"
 )
 
 func TestAdministratorsNames(t *testing.T) {
@@ -62,7 +63,7 @@ func TestMemberCannotPublishAnothersName(t *testing.T) {
 func TestNothingIsDeletedWithoutTheClustersNames(t *testing.T) {
 	c := newCluster(t)
 	n := c.node("n")
-	c.client = c.newClient("alice", func(s *treecast.ClientConfig) { s.Cluster = []string{closedPort()} })
+	c.client = c.newClient("alice", func(s *treecast.ClientConfig) { s.Cluster = []string{ports.Address(t)} })
 	c.file("f", 10)
 	extra := put(n.path("extra"), []byte("kept"))
 	_, err := c.try(c.source+"/", []string{n.at("")}, treecast.Options{Delete: true})
@@ -76,7 +77,7 @@ func TestNothingIsDeletedWithoutTheClustersNames(t *testing.T) {
 func TestAnyNodeBehindANameWillDoAsASource(t *testing.T) {
 	c := newCluster(t)
 	mover, file := c.serving(c.node("mover")), c.file("f", 1000)
-	settings := put(filepath.Join(t.TempDir(), "client.toml"), fmt.Appendf(nil, "[[names]]\nhost = 'localhost'\nnodes = '%s,%s'\n", closedPort(), mover.addr))
+	settings := put(filepath.Join(t.TempDir(), "client.toml"), fmt.Appendf(nil, "[[names]]\nhost = 'localhost'\nnodes = '%s,%s'\n", ports.Address(t), mover.addr))
 	c.client = c.newClient("alice", func(s *treecast.ClientConfig) { s.ConfigFiles = []string{settings} })
 	here := filepath.Join(t.TempDir(), "f")
 	c.succeeds(c.client.Get(c.ctx, "localhost:f", here, treecast.Options{}))

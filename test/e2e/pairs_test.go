@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/test/ports"
 	"github.com/treecast/treecast/test/servers"
 )
 
@@ -343,7 +344,7 @@ func (t *trial) transfer(file string, data []byte) ([]treecast.Destination, erro
 		to = append(to, host+":"+path)
 	}
 	if t.has("absent node") {
-		to, t.o.Wait, t.o.WaitForAll = append(to, "["+closedPort()+"]:"+path), time.Second, true
+		to, t.o.Wait, t.o.WaitForAll = append(to, "["+ports.Address(t)+"]:"+path), time.Second, true
 	}
 	if !t.has("detached") {
 		report, err := t.client.Send(t.ctx, from, to, t.o)

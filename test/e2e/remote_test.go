@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/test/ports"
 )
 
 func (c *cluster) serving(n *node) *node {
@@ -42,7 +43,7 @@ func TestBadRemoteSources(t *testing.T) {
 		{a.at("missing"), b.at("new/"), fs.ErrNotExist, "missing"},
 		{a.at("/etc/passwd"), b.at("new/"), treecast.ErrDenied, "/etc/passwd"},
 		{a.at("d"), a.at("d/inside/"), treecast.ErrConflict, "also the destination"},
-		{"[" + closedPort() + "]:f", b.at("new/"), treecast.ErrUnreachable, "source"},
+		{"[" + ports.Address(t) + "]:f", b.at("new/"), treecast.ErrUnreachable, "source"},
 	} {
 		_, err := c.client.Send(c.ctx, treecast.FromRemote(test.from), []string{test.to}, treecast.Options{})
 		c.fails(err, test.kind, test.words)

@@ -15,6 +15,7 @@ import (
 	"github.com/treecast/treecast/internal/cred"
 	"github.com/treecast/treecast/internal/transport"
 	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/test/ports"
 )
 
 // workers starts nodes that dial the heads, and waits until they are registered.
@@ -30,7 +31,7 @@ func (c *cluster) workers(names string, heads []*node, options ...option) (worke
 }
 
 // deaf advertises a port where nothing listens, as a firewall would leave it.
-func deaf(n *node) { n.config.Advertise = closedPort() }
+func deaf(n *node) { n.config.Advertise = ports.Address(n.c) }
 
 func TestDestinationsShareTheStartOfARoute(t *testing.T) {
 	c := newCluster(t)
@@ -184,7 +185,7 @@ func TestProbe(t *testing.T) {
 			t.Errorf("%+v, %v", link, err)
 		}
 	}
-	absent := closedPort()
+	absent := ports.Address(t)
 	for _, ends := range [][2]string{{"", absent}, {a.addr, absent}, {absent, b.addr}} {
 		_, err := c.client.Probe(c.ctx, ends[0], ends[1], treecast.ProbeOptions{})
 		c.fails(err, treecast.ErrUnreachable, absent)

@@ -19,6 +19,7 @@ import (
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/internal/config"
 	"github.com/treecast/treecast/internal/cred"
+	"github.com/treecast/treecast/test/ports"
 )
 
 func TestNodesOwnFanoutHolds(t *testing.T) {
@@ -115,7 +116,7 @@ func TestClientNeedsNoHome(t *testing.T) {
 	for _, home := range []string{"", os.DevNull} {
 		t.Setenv("HOME", home)
 		c.client = c.newClient("alice", func(s *treecast.ClientConfig) { s.Credential = nil })
-		_, err := c.try(c.file("f", 10), []string{"[" + closedPort() + "]:"}, treecast.Options{})
+		_, err := c.try(c.file("f", 10), []string{"[" + ports.Address(t) + "]:"}, treecast.Options{})
 		c.fails(err, treecast.ErrUsage, "no credential", "--identity")
 	}
 }

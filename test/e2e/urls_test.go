@@ -19,6 +19,7 @@ import (
 
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/internal/transport/wire"
+	"github.com/treecast/treecast/test/ports"
 	"github.com/treecast/treecast/test/servers"
 )
 
@@ -331,7 +332,7 @@ func TestRefusalsFailAtOnceWithTheirCause(t *testing.T) {
 		{"hf://gpt2", nil, treecast.ErrUsage, "hf://ORG/REPO"},
 		{site.Web.URL + "/" + site.Name + "/none?" + servers.Signature, nil, treecast.ErrNotFound, "404"},
 		{site.Web.URL + "/folder/?" + servers.Signature, nil, treecast.ErrUsage, "names no file"},
-		{"http://user:made-up-password@" + closedPort() + "/f?" + servers.Signature, nil, treecast.ErrUnreachable, "refused"},
+		{"http://user:made-up-password@" + ports.Address(t) + "/f?" + servers.Signature, nil, treecast.ErrUnreachable, "refused"},
 		{untrusted.URL + "/f?" + servers.Signature, nil, treecast.ErrUnreachable, "SSL_CERT_FILE"},
 		{"http://user:made-up-password@a b/f?" + servers.Signature, nil, treecast.ErrUsage, "is none"},
 	} {

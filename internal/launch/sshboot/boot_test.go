@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/test/ports"
 )
 
 // cached returns the one file in a cache.
@@ -132,7 +133,7 @@ func TestHostsFailAlone(t *testing.T) {
 	s := newSite(t, "good", "foreign", "closed", "full", "nologin", "newer", "w")
 	s.write("newer/bin/treecast", "#!/bin/sh\n'"+s.program+"' \"$@\" | sed s/channel=1/channel=2/\n")
 	s.write("foreign/bin/uname", "#!/bin/sh\necho Darwin arm64\n")
-	s.configure("closed", fmt.Sprint("Port ", freePort(t)))
+	s.configure("closed", fmt.Sprint("Port ", ports.Reserve(t)))
 	s.write("full/.cache", "a file in the folder's way")
 	s.write("nologin.profile", "echo This account is closed.; exit 1")
 	data := s.dataset("data")

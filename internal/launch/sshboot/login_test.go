@@ -10,6 +10,7 @@ import (
 	"github.com/treecast/treecast"
 	"github.com/treecast/treecast/internal/config/place"
 	"github.com/treecast/treecast/internal/launch/sshboot"
+	"github.com/treecast/treecast/test/ports"
 )
 
 func TestPlacesBeatTheSSHCommand(t *testing.T) {
@@ -18,7 +19,7 @@ func TestPlacesBeatTheSSHCommand(t *testing.T) {
 	s.must(err)
 	// The user's proxy leads to the head alone.
 	s.write("proxy", fmt.Sprintf("#!/bin/sh\n[ $1 = head ] && exec %s -W 127.0.0.1:$2 jump\n", s.command))
-	s.command += fmt.Sprintf(" -l stranger-to-sshd -p %d -o ControlMaster=no -o RemoteCommand=false -o 'ProxyCommand=%s %%n %%p'", freePort(t), s.path("proxy"))
+	s.command += fmt.Sprintf(" -l stranger-to-sshd -p %d -o ControlMaster=no -o RemoteCommand=false -o 'ProxyCommand=%s %%n %%p'", ports.Reserve(t), s.path("proxy"))
 	s.write("data", "small")
 	s.send(treecast.FromPaths(s.path("data")), fmt.Sprintf("%s@[head:%d]+%[1]s@[w:%[2]d]:", me.Username, s.port))
 	s.wantCopies(s.path("data"), "w/data")
@@ -26,7 +27,7 @@ func TestPlacesBeatTheSSHCommand(t *testing.T) {
 
 func TestLoggedInComesBetweenLogInsAndRelays(t *testing.T) {
 	s := newSite(t, "closed", "head", "w")
-	s.configure("closed", fmt.Sprint("Port ", freePort(t)))
+	s.configure("closed", fmt.Sprint("Port ", ports.Reserve(t)))
 	// The worker's relay cannot start until the call has come.
 	s.write("w/bin/treecast", fmt.Sprintf("#!/bin/sh\nfor _ in $(seq 300); do [ -f '%s' ] && exit; sleep 0.1; done; echo yes >'%s'\n", s.path("called"), s.path("late")))
 	var logIns []string

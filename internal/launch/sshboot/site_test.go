@@ -7,7 +7,6 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,6 +16,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast"
+	"github.com/treecast/treecast/test/ports"
 )
 
 const sshd = "/usr/sbin/sshd"
@@ -94,7 +94,7 @@ func newSite(t *testing.T, hosts ...string) *site {
 		s.must(os.MkdirAll("/run/sshd", 0o755)) // only root's sshd wants it
 	}
 	s.must(exec.Command("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", s.path("key")).Run())
-	s.port = freePort(t)
+	s.port = ports.Reserve(t)
 	s.write("known_hosts", "* "+s.read("key.pub"))
 	s.write("login", logInScript)
 	s.write("sshd_config", fmt.Sprintf(serverConfig, s.dir, s.port))
@@ -127,15 +127,6 @@ func (s *site) install(host string) {
 
 // configName must survive ssh's and a shell's reading on the way through a head.
 const configName = "it's 100% config"
-
-func freePort(t *testing.T) int {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port
-}
 
 // configure gives a host an option of ssh, ahead of those it has.
 func (s *site) configure(host, option string) {

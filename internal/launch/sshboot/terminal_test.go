@@ -16,6 +16,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/treecast/treecast/test/ports"
 )
 
 const passphrase = "open-sesame"
@@ -104,7 +106,7 @@ func (c *console) wantEchoAndNoSecret() {
 func TestPromptsTakeTurns(t *testing.T) {
 	s := newEquippedSite(t, "a", "head", "w", "jumped", "quiet", "closed")
 	s.askFor("a head w gate")
-	s.configure("closed", fmt.Sprint("Port ", freePort(t)))
+	s.configure("closed", fmt.Sprint("Port ", ports.Reserve(t)))
 	s.write("gate_config", s.read(configName))
 	s.configure("jumped", "ProxyCommand ssh -F "+s.path("gate_config")+" -W %h:%p gate")
 	c := s.sendOnTerminal("a,jumped,quiet,closed:", "head+w:")

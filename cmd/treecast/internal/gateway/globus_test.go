@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+
+	"github.com/treecast/treecast/test/ports"
 )
 
 // program skips the test where it is not installed.
@@ -42,12 +44,6 @@ func (s *site) daemon(cmd *exec.Cmd, address string) {
 		conn, err := net.Dial("tcp", address)
 		return err == nil && conn.Close() == nil
 	})
-}
-
-func (s *site) freeAddress() (address, port string) {
-	listener := s.listen("127.0.0.1")
-	s.must(listener.Close())
-	return listener.Addr().String(), fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
 }
 
 // urlCopy is globus-url-copy, which shows its dialogue.
@@ -92,7 +88,8 @@ func (s *site) globusServer() (dir, url string) {
 		s.must(os.Chmod(path, 0o777))
 	}
 	s.write(s.path("globus-mapfile"), fmt.Appendf(nil, "%q %s\n", alice, user))
-	address, port := s.freeAddress()
+	port := fmt.Sprint(ports.Reserve(s))
+	address := "127.0.0.1:" + port
 	cmd := s.command("globus-gridftp-server", "-p", port, "-control-interface", "127.0.0.1", "-data-interface", "127.0.0.1", "-disable-usage-stats")
 	host := s.hostCredential()
 	cmd.Env = append(cmd.Env, "X509_USER_CERT="+host, "X509_USER_KEY="+host, "GRIDMAP="+s.path("globus-mapfile"))

@@ -23,6 +23,7 @@ import (
 	"github.com/treecast/treecast/cmd/treecast/internal/cli"
 	"github.com/treecast/treecast/cmd/treecast/internal/gateway"
 	"github.com/treecast/treecast/test/gridca"
+	"github.com/treecast/treecast/test/ports"
 )
 
 const (
@@ -54,7 +55,7 @@ type site struct {
 
 func newSite(t *testing.T, nodes int) *site {
 	t.Parallel()
-	s := &site{T: t, dir: t.TempDir(), ca: gridca.New(t, "ca")}
+	s := &site{T: t, dir: t.TempDir(), port: ports.Reserve(t), ca: gridca.New(t, "ca")}
 	s.proxy = s.ca.Issue(alice).Proxy().File()
 	authority, err := treecast.NewAuthority()
 	s.must(err)
@@ -74,7 +75,7 @@ func newSite(t *testing.T, nodes int) *site {
 		relay, err := treecast.NewRelay(treecast.RelayConfig{ConfigFile: config, Credential: credential, Roots: []string{root},
 			Listen: fmt.Sprintf("127.0.0.%d:%d", i+1, s.port), StateDir: s.path(name + ".state"), Log: &s.log})
 		s.must(err)
-		s.port, s.roots = int(relay.Addr().Port()), append(s.roots, root)
+		s.roots = append(s.roots, root)
 		s.background(relay.Serve)
 	}
 	return s

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/treecast/treecast/test/gridca"
+	"github.com/treecast/treecast/test/ports"
 )
 
 func TestSubjectsActWithTheirOwnCredentials(t *testing.T) {
@@ -90,7 +91,7 @@ func TestSSHFTP(t *testing.T) {
 	if os.Geteuid() == 0 {
 		s.must(os.MkdirAll("/run/sshd", 0o755)) // sshd's own empty folder, which its service would make
 	}
-	address, _ := s.freeAddress()
+	address := ports.Address(t)
 	s.write(s.path("sshd_config"), fmt.Appendf(nil, "ListenAddress %s\nHostKey %s\nAuthorizedKeysFile %[2]s.pub\nAuthenticationMethods publickey\n"+
 		"StrictModes no\nUsePAM no\nPidFile none\nPermitUserRC no\nSetEnv HOME=%s XDG_CONFIG_HOME=%[3]s XDG_STATE_HOME=%[3]s\n", address, key, s.dir))
 	s.daemon(s.command("sshd", "-D", "-f", s.path("sshd_config")), address)

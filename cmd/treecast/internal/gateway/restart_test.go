@@ -18,13 +18,14 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/treecast/treecast/cmd/treecast/internal/gateway/ftp"
+	"github.com/treecast/treecast/test/ports"
 )
 
 // The source here is a server that stops after half of the file. The gateway is killed then.
 func TestRestartAfterACrash(t *testing.T) {
 	s := newSite(t, 2)
 	data := random(1 << 20)
-	address, _ := s.freeAddress()
+	address := ports.Address(t)
 	start := func() *exec.Cmd {
 		cmd := s.command(os.Args[0], "gateway", "--anonymous", "--identity", s.path("alice.pem"), "--listen", address,
 			"--node", fmt.Sprint("127.0.0.1:", s.port), "--node-port", fmt.Sprint(s.port))
