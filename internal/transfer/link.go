@@ -90,7 +90,8 @@ func (t *transfer) startLink(m *member, conn *transport.Conn) {
 				conn.SetPatience(patience, session.ClientSilence)
 			}
 			t.post(func() { t.onStatus(m, l, status) })
-			if status.Last {
+			// A node that refuses to open a session has no more to say either.
+			if status.Last || status.Session == (wire.Token{}) {
 				_ = conn.Close()
 			}
 		}
@@ -99,7 +100,10 @@ func (t *transfer) startLink(m *member, conn *transport.Conn) {
 
 // dismiss ends the member's session.
 func (t *transfer) dismiss(m *member) {
-	m.link.order(func(o *wire.Order) { o.Close = true })
+	if m.link != nil {
+		m.link.order(func(o *wire.Order) { o.Close = true })
+		t.dismissed = append(t.dismissed, m.link)
+	}
 	m.link, m.gone, m.ready = nil, true, false
 	t.planner.Down(m.id)
 	t.stale = true
@@ -108,15 +112,11 @@ func (t *transfer) dismiss(m *member) {
 // dismissAll waits briefly for the nodes to let go, so that the same command
 // can follow at once. Of what they say, only their counts still matter.
 func (t *transfer) dismissAll() {
-	var open []*link
 	for _, m := range t.members {
-		if m.link != nil {
-			open = append(open, m.link)
-		}
 		t.dismiss(m)
 	}
 	timeout := time.After(farewell)
-	for len(open) > 0 {
+	for open := t.dismissed; len(open) > 0; {
 		select {
 		case <-open[0].conn.Closed():
 			open = open[1:]

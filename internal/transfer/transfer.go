@@ -83,6 +83,7 @@ type transfer struct {
 	destinations []*member
 	instances    map[wire.Token]*member // of the destinations
 	localWriter  *session.Session
+	dismissed    []*link // whose order to close may not have gone yet
 
 	offer       *wire.Offer
 	reference   *member     // the source that the others are compared with

@@ -270,6 +270,17 @@ func TestIdleStrangersCannotStarveANode(t *testing.T) {
 	c.send(c.file("f", mib), []string{n.at("")}, treecast.Options{})
 }
 
+// A node that missed the client's last order would keep the session for all of Wait.
+func TestNodeThatFailsLastIsToldThatItIsOver(t *testing.T) {
+	c := newCluster(t)
+	n, file := c.node("n"), c.file("f", 10)
+	for range 20 {
+		report, err := c.try(file, []string{n.at("../x")}, treecast.Options{Wait: time.Hour})
+		c.fails(err, treecast.ErrDenied)
+		n.awaitLog(report.ID, "verdict:failed")
+	}
+}
+
 func TestMetricsAndHealth(t *testing.T) {
 	c := newCluster(t)
 	n := c.node("n", func(n *node) { n.config.Metrics = "127.0.0.1:0" })
