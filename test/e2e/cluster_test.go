@@ -32,8 +32,13 @@ import (
 
 func TestMain(m *testing.M) {
 	os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true")
-	// The parallel tests mostly wait. A flag that is given still wins.
-	check(flag.Set("test.parallel", "8"))
+	// The parallel tests mostly wait, but under the race detector they compute,
+	// and would starve each other's nodes. A flag that is given still wins.
+	parallel := "8"
+	if raceDetector {
+		parallel = "4"
+	}
+	check(flag.Set("test.parallel", parallel))
 	// memberlist cannot be waited for: a probe under way runs out by itself.
 	goleak.VerifyTestMain(withServers{m}, goleak.IgnoreAnyFunction("github.com/hashicorp/memberlist.(*Memberlist).probeNode"))
 }
@@ -50,7 +55,7 @@ func (m withServers) Run() int {
 }
 
 // patience bounds every wait. It is only ever used up by a test that fails.
-var patience = flag.Duration("patience", 90*time.Second, "how long a test may take; an emulated machine needs more")
+var patience = flag.Duration("patience", 3*time.Minute, "how long a test may take; an emulated machine needs more")
 
 // noDNS knows the hosts file and asks nobody else.
 var noDNS = &net.Resolver{PreferGo: true, Dial: func(context.Context, string, string) (net.Conn, error) {

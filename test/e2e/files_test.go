@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -93,7 +94,7 @@ func (c *cluster) arrived(source string, nodes ...*node) {
 
 func (c *cluster) holds(path string, want []byte) {
 	c.Helper()
-	if got, err := os.ReadFile(path); err != nil || !slices.Equal(got, want) {
+	if got, err := os.ReadFile(path); err != nil || !bytes.Equal(got, want) {
 		c.Fatalf("%s holds %d bytes that are not the %d wanted (%v)", path, len(got), len(want), err)
 	}
 }

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"bytes"
-	"context"
 	"os"
 	"path/filepath"
 	"slices"
@@ -47,10 +46,7 @@ func TestPartsLeftByAnInterruptionAreSharedOut(t *testing.T) {
 	c := newCluster(t)
 	const size = 16 * mib
 	nodes, file := c.nodes(4), c.file("f", size)
-	ctx, cancel := context.WithCancel(c.ctx)
-	defer cancel()
-	_, err := c.client.Send(ctx, treecast.FromPaths(file), everyAt(nodes[:2], ""), at(size, 0.7, cancel))
-	c.fails(err, context.Canceled)
+	c.interruptEach(file, size, 0.7, nodes[:2])
 	report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size / 4})
 	c.arrived(file, nodes...)
 	if report.Sent > size*45/100 {

@@ -1,9 +1,9 @@
 package e2e
 
 import (
-	"math"
 	"runtime"
 	"testing"
+	"time"
 
 	"github.com/treecast/treecast"
 )
@@ -17,24 +17,25 @@ func TestHotPathTakesNoMemoryForEachBlock(t *testing.T) {
 	}
 	c := newCluster(t)
 	nodes := c.nodes(3)
-	const blockSize, extraBlocks = 4096, 16384
-	allocations := func(name string, blocks int64) int64 {
-		file := c.file(name, blocks*blockSize)
-		// Statuses, timers and refilled pools add to the count by how busy the machine is.
-		least := int64(math.MaxInt64)
-		for _, folder := range []string{"a/", "b/", "c/"} {
-			var before, after runtime.MemStats
-			runtime.ReadMemStats(&before)
-			c.send(file, everyAt(nodes, folder), treecast.Options{Fanout: 2, Streams: 1, BlockSize: blockSize, NoEncrypt: true})
-			runtime.ReadMemStats(&after)
-			least = min(least, int64(after.Mallocs-before.Mallocs))
+	const blockSize, fewBlocks, extraBlocks = 4096, 128, 16384
+	short, long := c.file("short", fewBlocks*blockSize), c.file("long", (fewBlocks+extraBlocks)*blockSize)
+	allocations := func(file, folder string, limit int64) (count int64, took time.Duration) {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		report := c.send(file, everyAt(nodes, folder), treecast.Options{Fanout: 2, Streams: 1, BlockSize: blockSize, NoEncrypt: true, Limit: limit})
+		runtime.ReadMemStats(&after)
+		return int64(after.Mallocs - before.Mallocs), report.Elapsed
+	}
+	// Pools that a collection has emptied may spoil a round.
+	for _, folder := range []string{"a/", "b/", "c/"} {
+		many, took := allocations(long, folder, 0)
+		// Statuses and timers allocate by the second, so both must last equally long.
+		few, _ := allocations(short, folder, int64(fewBlocks*blockSize/took.Seconds()))
+		// Each block passes through the source and three nodes.
+		each := float64(many-few) / extraBlocks / 4
+		if t.Logf("%.3f allocations for each block at each host", each); each <= 0.1 {
+			return
 		}
-		return least
 	}
-	short := allocations("short", 1024)
-	// Each block passes through the source and three nodes.
-	each := float64(allocations("long", 1024+extraBlocks)-short) / extraBlocks / 4
-	if t.Logf("%.3f allocations for each block at each host", each); each > 0.1 {
-		t.Error("want at most 0.1")
-	}
+	t.Error("want at most 0.1")
 }

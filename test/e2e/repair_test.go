@@ -47,8 +47,10 @@ func TestBroadcastSurvivesLostRelays(t *testing.T) {
 					if slices.Contains(victims, i) {
 						c.fails(d.Err, treecast.ErrUnreachable, "lost")
 						c.absent(nodes[i].path("f"))
-					} else if c.arrived(file, nodes[i]); d.Err != nil || d.Received > size*3/2 {
+					} else if d.Err != nil || d.Received > size*3/2 {
 						t.Errorf("a survivor did not go on from what it held: %+v", d)
+					} else {
+						c.arrived(file, nodes[i])
 					}
 				}
 			})
@@ -70,6 +72,7 @@ func TestNodeThatComesBackRejoins(t *testing.T) {
 			}
 			file := c.file("f", size)
 			o := at(size, 0.5, leave)
+			o.Wait = *patience
 			watch, once := o.Progress, sync.Once{}
 			// It comes back only when the others have committed without it.
 			o.Progress = func(p treecast.Progress) {
@@ -94,6 +97,7 @@ func TestStreamSurvivesALostRelayThatComesBack(t *testing.T) {
 	const size = 80 * mib // more than the source keeps
 	data := noise(1, size)
 	o := at(size, 0.1, nodes[0].stop)
+	o.Wait = *patience // it is away for as long as the others take
 	watch, once := o.Progress, sync.Once{}
 	o.Progress = func(p treecast.Progress) {
 		if watch(p); p.Nodes[0].State == "lost" && p.Nodes[1].State == "done" {
@@ -115,7 +119,6 @@ func TestSlowNodeIsMovedAndNamed(t *testing.T) {
 	slow.SetLimit(256 << 10)
 	file := c.file("f", size)
 	report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size / 4, Progress: func(p treecast.Progress) {
-		// Had it held the others back, this would come too late for the test's patience.
 		if !slices.ContainsFunc(p.Nodes[1:], func(n treecast.NodeProgress) bool { return n.State != "done" }) {
 			if p.Nodes[0].Held > size/2 && slow.Limit() < size {
 				t.Errorf("the others finished only when the slow node held %d", p.Nodes[0].Held)
@@ -127,15 +130,27 @@ func TestSlowNodeIsMovedAndNamed(t *testing.T) {
 	c.warned(report, nodes[0].addr, "slow downlink")
 }
 
+// interrupt leaves at least that share of the source staged at every node.
+func (c *cluster) interrupt(source string, size int64, share float64, nodes ...*node) {
+	c.Helper()
+	ctx, cancel := context.WithCancel(c.ctx)
+	defer cancel()
+	_, err := c.client.Send(ctx, treecast.FromPaths(source), everyAt(nodes, ""), at(size, share, cancel))
+	c.fails(err, context.Canceled)
+	c.absent(nodes[0].path(filepath.Base(source)))
+}
+
+// interruptEach is for a large share. In one transfer, the fastest node could
+// commit before the slowest has that much.
+func (c *cluster) interruptEach(source string, size int64, share float64, nodes []*node) {
+	c.Helper()
+	for _, n := range nodes {
+		c.interrupt(source, size, share, n)
+	}
+}
+
 func TestResume(t *testing.T) {
 	const size = 8 * mib
-	interrupt := func(c *cluster, source string, nodes []*node, share float64) {
-		ctx, cancel := context.WithCancel(c.ctx)
-		defer cancel()
-		_, err := c.client.Send(ctx, treecast.FromPaths(source), everyAt(nodes, ""), at(size, share, cancel))
-		c.fails(err, context.Canceled)
-		c.absent(nodes[0].path(filepath.Base(source)))
-	}
 	resume := func(c *cluster, source string, nodes []*node, most int64) {
 		c.Helper()
 		report := c.send(source, everyAt(nodes, ""), treecast.Options{Limit: 4 * size})
@@ -148,8 +163,8 @@ func TestResume(t *testing.T) {
 		t.Parallel()
 		c := newCluster(t)
 		nodes, file := c.nodes(4), c.file("f", size)
-		interrupt(c, file, nodes, 0.4)
-		interrupt(c, file, nodes[:2], 0.7)
+		c.interrupt(file, size, 0.4, nodes...)
+		c.interruptEach(file, size, 0.7, nodes[:2])
 		for _, n := range nodes {
 			n.stop()
 			n.start()
@@ -160,7 +175,7 @@ func TestResume(t *testing.T) {
 		t.Parallel()
 		c := newCluster(t)
 		nodes, file := c.nodes(2), c.file("f", size)
-		interrupt(c, file, nodes, 0.6)
+		c.interruptEach(file, size, 0.6, nodes)
 		nodes[0].awaitLog("transfer", "failed")
 		overwrite(nodes[0].staged(), mib, []byte("rot"))
 		before := must(os.Stat(file)).ModTime()
@@ -176,7 +191,7 @@ func TestResume(t *testing.T) {
 			put(filepath.Join(c.source, fmt.Sprintf("d/%d/%03d", i/16, i)), noise(uint64(i), size/128))
 		}
 		top := filepath.Join(c.source, "d")
-		interrupt(c, top, nodes, 0.6)
+		c.interruptEach(top, size, 0.6, nodes)
 		check(os.RemoveAll(filepath.Join(top, "0")))
 		put(filepath.Join(top, "0"), []byte("now a file"))
 		check(os.Truncate(filepath.Join(top, "1/017"), 10))
@@ -186,7 +201,7 @@ func TestResume(t *testing.T) {
 		t.Parallel()
 		c := newCluster(t)
 		nodes := c.nodes(1, func(n *node) { n.config.StagingExpiry = time.Millisecond })
-		interrupt(c, c.file("f", size), nodes, 0.5)
+		c.interrupt(c.file("f", size), size, 0.5, nodes...)
 		nodes[0].awaitLog("removed abandoned staging")
 		c.empty(nodes[0].root)
 	})

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -249,14 +250,22 @@ func TestAWildcardListsOnlyWhatItMatches(t *testing.T) {
 func TestAServerThatStaysAwayEndsTheTransferWhichThenResumes(t *testing.T) {
 	forEachKind(t, fileKinds, func(c *cluster, site *servers.Site, kind servedKind) {
 		nodes, url := c.nodes(1), kind.publish(site, files{"f": weights})
+		// The server goes away once the node holds what was served before.
+		stored, noteStored := context.WithCancel(c.ctx)
+		defer noteStored()
 		site.Intercept(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
 			if first, _, _ := strings.Cut(strings.TrimPrefix(r.Header.Get("Range"), "bytes="), "-"); len(first) == 7 && first > "4" {
+				<-stored.Done()
 				w.WriteHeader(http.StatusBadGateway)
 			} else {
 				next(w, r)
 			}
 		})
-		report, err := c.fetch(url, nodes, treecast.Options{Wait: time.Second})
+		report, err := c.fetch(url, nodes, treecast.Options{Wait: time.Second, Progress: func(p treecast.Progress) {
+			if p.Nodes[0].Held >= 3*mib {
+				noteStored()
+			}
+		}})
 		c.fails(err, treecast.ErrUnreachable, "Bad Gateway", "still after")
 		c.keepsSecrets(report, err)
 		c.absent(nodes[0].path("f"))
