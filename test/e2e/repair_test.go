@@ -21,8 +21,8 @@ func TestBroadcastSurvivesLostRelays(t *testing.T) {
 	const size = 8 * mib
 	// In a first plan, n1 heads one tree and n5 the other; n2 is next below n1.
 	for name, victims := range map[string][]int{"first in a tree": {0}, "several at once": {0, 1, 4}} {
-		for _, how := range []string{"crash", "power cut"} {
-			t.Run(name+" by "+how, func(t *testing.T) {
+		survive := func(how string) func(*testing.T) {
+			return func(t *testing.T) {
 				t.Parallel()
 				c := newCluster(t)
 				nodes := c.nodes(8)
@@ -53,8 +53,13 @@ func TestBroadcastSurvivesLostRelays(t *testing.T) {
 						c.arrived(file, nodes[i])
 					}
 				}
-			})
+			}
 		}
+		// Two at a time: more nodes than that are too busy to keep within Wait.
+		t.Run(name, func(t *testing.T) {
+			t.Run("by crash", survive("crash"))
+			t.Run("by power cut", survive("power cut"))
+		})
 	}
 }
 
