@@ -46,11 +46,16 @@ func TestPartsLeftByAnInterruptionAreSharedOut(t *testing.T) {
 	c := newCluster(t)
 	const size = 16 * mib
 	nodes, file := c.nodes(4), c.file("f", size)
-	c.interruptEach(file, size, 0.7, nodes[:2])
+	// Two nodes hold it all between them. The source may repeat what nobody held
+	// as often as its uplink allows, which would blur the count.
+	c.interrupt(file, size, 0.6, nodes[0])
+	c.interrupt(file, size, 0.05, nodes[1])
+	nodes[1].awaitLog("transfer", "failed")
+	overwrite(nodes[1].staged(), size/2, must(os.ReadFile(file))[size/2:])
 	report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size / 4})
 	c.arrived(file, nodes...)
-	if report.Sent > size*45/100 {
-		t.Errorf("the source sent %d bytes of %d, though two nodes held 70%%", report.Sent, size)
+	if report.Sent > size/10 {
+		t.Errorf("the source sent %d bytes of %d", report.Sent, size)
 	}
 }
 
@@ -116,9 +121,15 @@ func TestSeveralSources(t *testing.T) {
 		})
 	}
 	for name, spoil := range map[string]func(data []byte) []byte{
-		"in size":               func(data []byte) []byte { return data[1:] },
-		"throughout":            func([]byte) []byte { return noise(99, size) },
-		"where no sample looks": func(data []byte) []byte { clear(data[size/50 : size/8]); return data },
+		"in size":    func(data []byte) []byte { return data[1:] },
+		"throughout": func([]byte) []byte { return noise(99, size) },
+		"where no sample looks": func(data []byte) []byte {
+			// Between all eight samples, so that it is asked for a wrong block whenever it joins.
+			for i := range 7 {
+				clear(data[i*size/7+size/50 : (i+1)*size/7-size/50])
+			}
+			return data
+		},
 	} {
 		t.Run("one differs "+name, func(t *testing.T) {
 			c, file, sources, n := setUp(t)
