@@ -174,6 +174,21 @@ func (c *cluster) keepsSecrets(report *treecast.Report, err error) {
 	}
 }
 
+func TestSignatureThatExpiresBeforeItsFirstUse(t *testing.T) {
+	t.Parallel()
+	c, site := newCluster(t), origins.NewSite()
+	nodes, url := c.nodes(1), fileKinds["hub"].publish(site, files{"f": weights})
+	expireOnce := sync.OnceFunc(site.ExpireSignatures)
+	site.Intercept(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
+		if r.URL.Query().Has("Signature") {
+			expireOnce()
+		}
+		next(w, r)
+	})
+	c.succeeds(c.fetch(url, nodes, treecast.Options{}))
+	c.holds(nodes[0].path("f"), weights)
+}
+
 func TestAServersTroublesAreWaitedOut(t *testing.T) {
 	forEachKind(t, fileKinds, func(c *cluster, site *servers.Site, kind servedKind) {
 		nodes, url := c.nodes(2), kind.publish(site, files{"f": weights})

@@ -79,6 +79,7 @@ const smallWhole = 1 << 20
 
 // follow with hideRange does not tell the origin the range, so that its redirect holds for all.
 func (l *Link) follow(ctx context.Context, at *url.URL, byteRange string, hideRange bool) (*http.Response, error) {
+	maySignAgain := at == l.url
 	for range maxRedirects {
 		asked := byteRange
 		if hideRange && l.site.isOrigin(at) {
@@ -102,6 +103,9 @@ func (l *Link) follow(ctx context.Context, at *url.URL, byteRange string, hideRa
 		_ = response.Body.Close()
 		next, err := response.Location()
 		switch {
+		case status == http.StatusForbidden && maySignAgain && !l.site.isOrigin(at):
+			// A signature can expire between the redirect and its first use.
+			next, maySignAgain = l.url, false
 		case !slices.Contains([]int{301, 302, 303, 307, 308}, status):
 			return nil, l.site.explain(at, response)
 		case err != nil || next.Scheme != "https" && next.Scheme != "http":
