@@ -52,7 +52,8 @@ func TestPartsLeftByAnInterruptionAreSharedOut(t *testing.T) {
 	c.interrupt(file, size, 0.05, nodes[1])
 	nodes[1].awaitLog("transfer", "failed")
 	overwrite(nodes[1].staged(), size/2, must(os.ReadFile(file))[size/2:])
-	report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size / 4})
+	// The source rightly takes over from holders that are too busy to fill their links.
+	report := c.send(file, everyAt(nodes, ""), treecast.Options{Limit: size / 8})
 	c.arrived(file, nodes...)
 	if report.Sent > size/10 {
 		t.Errorf("the source sent %d bytes of %d", report.Sent, size)
