@@ -44,12 +44,13 @@ func TestBroadcastSurvivesLostRelays(t *testing.T) {
 				report, err := c.try(file, everyAt(nodes, ""), o)
 				c.fails(err, treecast.ErrPartial)
 				for i, d := range report.Destinations {
-					if slices.Contains(victims, i) {
+					switch {
+					case slices.Contains(victims, i):
 						c.fails(d.Err, treecast.ErrUnreachable, "lost")
 						c.absent(nodes[i].path("f"))
-					} else if d.Err != nil || d.Received > size*3/2 {
+					case d.Err != nil || d.Received > size*3/2:
 						t.Errorf("a survivor did not go on from what it held: %+v", d)
-					} else {
+					default:
 						c.arrived(file, nodes[i])
 					}
 				}
