@@ -57,7 +57,11 @@ func (l *Link) Get(ctx context.Context, byteRange string) (*http.Response, error
 		}
 		if at = l.location.Load(); at == nil {
 			defer l.resolving.Release(1)
-			return l.follow(ctx, l.url, byteRange, l.site.signsRanges.Load())
+			response, err := l.follow(ctx, l.url, byteRange, l.site.signsRanges.Load())
+			if errors.Is(err, wire.Denied) { // a signature can expire even before its first use
+				return l.follow(ctx, l.url, byteRange, l.site.signsRanges.Load())
+			}
+			return response, err
 		}
 		l.resolving.Release(1)
 	}
@@ -79,7 +83,6 @@ const smallWhole = 1 << 20
 
 // follow with hideRange does not tell the origin the range, so that its redirect holds for all.
 func (l *Link) follow(ctx context.Context, at *url.URL, byteRange string, hideRange bool) (*http.Response, error) {
-	maySignAgain := at == l.url
 	for range maxRedirects {
 		asked := byteRange
 		if hideRange && l.site.isOrigin(at) {
@@ -103,9 +106,6 @@ func (l *Link) follow(ctx context.Context, at *url.URL, byteRange string, hideRa
 		_ = response.Body.Close()
 		next, err := response.Location()
 		switch {
-		case status == http.StatusForbidden && maySignAgain && !l.site.isOrigin(at):
-			// A signature can expire between the redirect and its first use.
-			next, maySignAgain = l.url, false
 		case !slices.Contains([]int{301, 302, 303, 307, 308}, status):
 			return nil, l.site.explain(at, response)
 		case err != nil || next.Scheme != "https" && next.Scheme != "http":
