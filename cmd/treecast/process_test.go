@@ -57,11 +57,11 @@ func start(ts *testscript.TestScript, _ bool, args []string) {
 // node NAME FLAG... starts a node with the folder NAME as its root. It sets $NAME
 // to the node's address, and $NAME_ to the root as a remote place.
 func node(ts *testscript.TestScript, _ bool, args []string) {
-	name := args[0]
+	name, address := args[0], ports.Address(ts.Value(testKey{}).(testing.TB))
 	ts.Check(os.MkdirAll(ts.MkAbs(name), 0o755))
 	start(ts, false, slices.Concat([]string{name, "serve", "--identity", "node.pem", "--name", name, "--root", name,
-		"--listen", ports.Address(ts.Value(testKey{}).(testing.TB)), "--state-dir", ts.MkAbs(name + ".state"), "--log-format", "json"}, args[1:]))
-	address := awaitMatch(ts, name+".log", `"serving".*"address":"([^"]+)"`)[1]
+		"--listen", address, "--state-dir", ts.MkAbs(name + ".state"), "--log-format", "json"}, args[1:]))
+	await(ts, false, []string{name + ".log", `"serving"`})
 	ts.Setenv(name, address)
 	ts.Setenv(name+"_", "treecast://"+address+"/~")
 }

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"context"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -93,10 +92,7 @@ func TestDownloadLeavesANodesStagingAlone(t *testing.T) {
 	c := newCluster(t)
 	n := c.node("n", func(n *node) { n.config.StagingExpiry = 365 * 24 * time.Hour })
 	const size = 4 * mib
-	ctx, interrupt := context.WithCancel(c.ctx)
-	defer interrupt()
-	_, err := c.client.Send(ctx, treecast.FromPaths(c.file("f", size)), []string{n.at("")}, at(size, 0.2, interrupt))
-	c.fails(err, context.Canceled)
+	c.interrupt(c.file("f", size), size, 0.2, n)
 	n.awaitLog("transfer", "verdict:failed")
 	lastMonth := time.Now().AddDate(0, -1, 0)
 	check(os.Chtimes(filepath.Join(staging(n.root)[0], "lock"), lastMonth, lastMonth))
