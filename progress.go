@@ -18,6 +18,9 @@ type Progress struct {
 	// Gathering says that each of the Nodes is read, as in a gather or a verify, and
 	// that Total is the sum of theirs.
 	Gathering bool
+	// Uploading counts the hosts that lack treecast and are being sent it, over ssh
+	// or through Slurm. The transfer begins after that.
+	Uploading int
 }
 
 // NodeProgress is one destination's part of a [Progress].
@@ -43,7 +46,7 @@ func showProgress(show func(Progress)) func(transfer.Progress) {
 	}
 	began := time.Now()
 	return func(p transfer.Progress) {
-		show(Progress{Elapsed: time.Since(began), Total: p.Size, Files: p.Files, Gathering: p.Gathering,
+		show(Progress{Elapsed: time.Since(began), Total: p.Size, Files: p.Files, Gathering: p.Gathering, Uploading: p.Uploading,
 			Nodes: newNodeProgress(p.Nodes), LostSources: newNodeProgress(p.LostSources)})
 	}
 }

@@ -11,7 +11,8 @@ import (
 
 // showWaiting keeps progress coming until done is called, through a step before
 // the transfer that may be long: listing, starting relays, or probing.
-func (r *call) showWaiting() (done func()) {
+// uploading may be nil.
+func (r *call) showWaiting(uploading func() (hosts int)) (done func()) {
 	if r.Progress == nil {
 		return func() {}
 	}
@@ -30,6 +31,9 @@ func (r *call) showWaiting() (done func()) {
 		for {
 			select {
 			case <-time.After(250 * time.Millisecond):
+				if uploading != nil {
+					waiting.Uploading = uploading()
+				}
 				r.Progress(waiting)
 			case <-over:
 				return

@@ -168,7 +168,7 @@ func (r *call) run(ctx context.Context) (Result, error) {
 
 func (r *call) openSource(ctx context.Context) (err error) {
 	if r.SSH == nil { // see sshLauncher
-		defer r.showWaiting()()
+		defer r.showWaiting(nil)()
 	}
 	if r.From.Remote == "" {
 		r.spec.Local, err = r.listSource(ctx)

@@ -90,7 +90,7 @@ func notFinal(show func(transfer.Progress)) func(transfer.Progress) {
 // route puts the best hops before each destination's route. Members of one site
 // share a path.
 func (r *call) route(ctx context.Context, destinations []wire.Destination, recall bool) ([]wire.Destination, error) {
-	defer r.showWaiting()()
+	defer r.showWaiting(nil)()
 	v, err := r.clusterView(ctx)
 	if err != nil && len(r.config.Cluster) == 0 {
 		if v, err = r.ask(ctx, destinations[0].Routes[0][:1]); err != nil {

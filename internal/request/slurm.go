@@ -47,7 +47,7 @@ func (r *call) slurmLauncher() (launcher, error) {
 		return launcher{}, err
 	}
 	start := func(ctx context.Context, places []place.Place) ([]wire.Route, error) {
-		defer r.showWaiting()()
+		defer r.showWaiting(fleet.Uploading)()
 		return fleet.Start(ctx, places)
 	}
 	return launcher{endpoint: fleet.Endpoint, start: start, stop: fleet.Close, isolated: func(wire.Route) bool { return false }}, nil

@@ -11,8 +11,9 @@ import (
 func (r *call) sshLauncher() (launcher, error) {
 	// No progress is shown while ssh may ask for a password, which a display would erase.
 	shown := func() {}
+	var fleet *sshboot.Fleet
 	fleet, err := sshboot.New(sshboot.Config{Command: r.SSH.Command, Binaries: r.SSH.Binaries, Transport: r.transport,
-		LoggedIn: func() { shown = r.showWaiting() }})
+		LoggedIn: func() { shown = r.showWaiting(fleet.Uploading) }})
 	if err != nil {
 		return launcher{}, err
 	}

@@ -35,6 +35,8 @@ type Progress struct {
 	SourceSeen bool
 	// Gathering says that each of the Nodes is a source, with a Size of its own.
 	Gathering bool
+	// Uploading counts the hosts that are being sent the program.
+	Uploading int
 }
 
 // NodeProgress is one destination's.

@@ -93,7 +93,9 @@ func (f *Fleet) boot(ctx context.Context) error {
 	s.tasks.awaitAnswers(ctx)
 	for _, uname := range s.tasks.lacking() {
 		if b := f.binaries.For(launch.SystemOf(uname)); b != nil {
-			if err := s.upload(ctx, b, uname); err != nil {
+			f.uploading.Store(s.tasks.countLacking(uname))
+			err := s.upload(ctx, b, uname)
+			if f.uploading.Store(0); err != nil {
 				return err
 			}
 		}

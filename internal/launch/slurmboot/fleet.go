@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"net"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -42,6 +43,8 @@ type Fleet struct {
 	config   Config
 	binaries launch.Binaries
 	step     *step
+
+	uploading atomic.Int32
 
 	mu     sync.Mutex
 	faults map[string]*wire.Fault // by node, of those that got no relay
@@ -94,6 +97,9 @@ func (f *Fleet) Start(ctx context.Context, places []place.Place) ([]wire.Route, 
 	}
 	return routes, ctx.Err()
 }
+
+// Uploading counts the nodes that are being sent the program.
+func (f *Fleet) Uploading() int { return int(f.uploading.Load()) }
 
 func (f *Fleet) findRoute(ctx context.Context, node string) (wire.Route, *wire.Fault) {
 	if fault := f.faultOf(node); fault != nil {

@@ -46,6 +46,8 @@ func (f *Fleet) boot(ctx context.Context, l *login, system string) error {
 		if b == nil {
 			return wire.Faultf(wire.Other, "the host runs %s and lacks this version of treecast; install it there, or name a build for %[1]s with --ssh-binary", system)
 		}
+		f.uploading.Add(1)
+		defer f.uploading.Add(-1)
 		if err := f.uploads.Acquire(ctx, 1); err != nil {
 			return err
 		}

@@ -9,7 +9,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/treecast/treecast"
@@ -54,6 +56,32 @@ func TestUploadsOnlyWhatIsMissing(t *testing.T) {
 	}
 	if _, mended := s.cached("older/.cache"); mended.Size() != before.Size() {
 		t.Error("a truncated copy stayed in the cache")
+	}
+}
+
+func TestProgressTellsOfAnUpload(t *testing.T) {
+	s := newSite(t, "bare", "installed")
+	s.install("installed")
+	s.write("data", "small")
+	// The host takes the upload only once progress has told of it.
+	s.must(syscall.Mkfifo(s.path("told"), 0o600))
+	told, err := os.OpenFile(s.path("told"), os.O_RDWR, 0)
+	s.must(err)
+	defer told.Close()
+	s.write("bare/bin/head", "#!/bin/sh\nread -r _ <"+s.path("told")+"\nexec /usr/bin/head \"$@\"\n")
+
+	var counts []int
+	options := s.options()
+	options.Progress = func(p treecast.Progress) {
+		if counts = append(counts, p.Uploading); p.Uploading > 0 {
+			_, _ = told.WriteString("\n")
+		}
+	}
+	ctx, client := s.client()
+	_, err = client.Send(ctx, treecast.FromPaths(s.path("data")), []string{"bare,installed:"}, options)
+	s.must(err)
+	if slices.Max(counts) != 1 || counts[len(counts)-1] != 0 {
+		t.Errorf("the counts of uploads were %v, want 1 and in the end 0", counts)
 	}
 }
 

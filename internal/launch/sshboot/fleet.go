@@ -16,6 +16,7 @@ import (
 	"os/exec"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/semaphore"
 
@@ -58,6 +59,7 @@ type Fleet struct {
 	sockets   string  // the folder of the heads' shared connections
 
 	logIns, uploads *semaphore.Weighted
+	uploading       atomic.Int32
 
 	mu      sync.Mutex
 	servers map[string]*semaphore.Weighted
@@ -139,6 +141,9 @@ func makeSocketFolder() (string, error) {
 	}
 	return os.MkdirTemp(parent, "treecast-")
 }
+
+// Uploading counts the hosts that are being sent the program, or wait their turn for it.
+func (f *Fleet) Uploading() int { return int(f.uploading.Load()) }
 
 // ThroughSSH names the hosts whose relays only ssh can reach.
 func (f *Fleet) ThroughSSH() (labels []string) {

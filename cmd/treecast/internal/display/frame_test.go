@@ -70,6 +70,14 @@ func TestFiveHundredNodes(t *testing.T) {
 `)
 }
 
+func TestUploadOfTheProgramIsNamed(t *testing.T) {
+	p := treecast.Progress{Total: -1, Uploading: 1, Nodes: []treecast.NodeProgress{{Node: "a", State: "connecting"}}}
+	wantFrame(t, p, 79, 23, `
+copying treecast itself to 1 host
+  a       0 B  connecting
+`)
+}
+
 func TestStreamHasNoBar(t *testing.T) {
 	p := halfway(1)
 	p.Total = -1

@@ -26,6 +26,7 @@ type status struct {
 	nodes []nodeStatus
 	// gathering makes held and rate sums, since each node has data of its own.
 	gathering bool
+	uploading int // hosts that are being sent the program
 	seats     *seats
 }
 
@@ -74,7 +75,7 @@ func (p *pace) observe(now treecast.Progress) status {
 }
 
 func newStatus(then, now treecast.Progress) status {
-	s := status{elapsed: now.Elapsed, total: now.Total, gathering: now.Gathering, nodes: make([]nodeStatus, len(now.Nodes))}
+	s := status{elapsed: now.Elapsed, total: now.Total, gathering: now.Gathering, uploading: now.Uploading, nodes: make([]nodeStatus, len(now.Nodes))}
 	seconds := (now.Elapsed - then.Elapsed).Seconds()
 	var healthy, receiving int64
 	for i, node := range now.Nodes {
@@ -135,6 +136,9 @@ func (s status) percent(held int64) int {
 
 // figures are the overall ones, the most needed first.
 func (s status) figures() []string {
+	if s.uploading > 0 {
+		return []string{"copying treecast itself to " + Count(s.uploading, "host")}
+	}
 	figures := []string{fmt.Sprintf("%d%% of %s", s.percent(s.held), units.Size(s.total))}
 	if s.total < 0 {
 		figures[0] = units.Size(s.held) + " so far"
