@@ -15,6 +15,8 @@ import (
 	"github.com/treecast/treecast/internal/dataset/remote/bucket"
 )
 
+const longestLine = 64 << 10
+
 // journal is a file that lists the uploads begun for one dataset at one place, one
 // JSON object to a line. The store could list them too, but not say whose they are,
 // or with what metadata they were begun. A nil journal keeps nothing.
@@ -54,13 +56,17 @@ func openJournal(folder, name string) *journal {
 		return nil
 	}
 	j := &journal{file: file, open: map[bucket.Upload]bool{}, earlier: map[string]bucket.Upload{}}
-	for lines := bufio.NewScanner(file); lines.Scan(); {
+	// A crash may have cut a line or left a long run of zeros, at which a Scanner would stop.
+	for lines := bufio.NewReaderSize(file, longestLine); ; {
+		line, _, err := lines.ReadLine()
+		if err != nil {
+			return j
+		}
 		var u bucket.Upload
-		if json.Unmarshal(lines.Bytes(), &u) == nil && u.Key != "" && u.ID != "" { // a crash may have cut a line
+		if json.Unmarshal(line, &u) == nil && u.Key != "" && u.ID != "" {
 			j.open[u], j.earlier[u.Key] = true, u
 		}
 	}
-	return j
 }
 
 func (j *journal) find(key, fileTime string) (bucket.Upload, bool) {

@@ -2,6 +2,7 @@ package upload
 
 import (
 	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/treecast/treecast/internal/dataset/remote/bucket"
@@ -30,4 +31,23 @@ func TestReleasedJournalStillOpens(t *testing.T) {
 	if _, ok := j.find("m/large", "1700000001"); ok || len(j.withOwn(nil)) != 2 {
 		t.Errorf("a changed file would be resumed, or the cut line counts: %v", j.withOwn(nil))
 	}
+}
+
+func FuzzDamagedJournalKeepsWhatIsAdded(f *testing.F) {
+	f.Add([]byte(`{"key":"a","id":"1","time":"2"}` + "\n" + `{"key":"cut`))
+	f.Add(make([]byte, 1<<17)) // a crash can leave zeros
+	dir := f.TempDir()
+	f.Fuzz(func(t *testing.T, earlier []byte) {
+		if err := os.WriteFile(filepath.Join(dir, "journal"), earlier, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		added, j := bucket.Upload{Key: "new", ID: "id", FileTime: "1"}, openJournal(dir, "journal")
+		j.add(added)
+		j.close()
+		j = openJournal(dir, "journal")
+		defer j.close()
+		if got, _ := j.find(added.Key, added.FileTime); got != added {
+			t.Errorf("got %+v", got)
+		}
+	})
 }
