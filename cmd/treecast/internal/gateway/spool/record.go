@@ -29,7 +29,7 @@ type record struct {
 
 func readRecord(stem string) (r record, ok bool) {
 	text, err := os.ReadFile(stem + recordSuffix)
-	return r, err == nil && json.Unmarshal(text, &r) == nil
+	return r, err == nil && json.Unmarshal(text, &r) == nil && r.Offset >= 0
 }
 
 func (r record) write(stem string, replace func(string, []byte, fs.FileMode) error) error {

@@ -14,14 +14,14 @@ import (
 	"github.com/treecast/treecast/internal/transport/wire/spans"
 )
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func open(t *testing.T, limit int64) *Spool {
+func open(t testing.TB, limit int64) *Spool {
 	s, err := Open(t.TempDir(), limit)
 	must(t, err)
 	return s
@@ -149,4 +149,26 @@ func TestPacing(t *testing.T) {
 	if steady.backlog = trailBytes + 1; p.admit(now, 1e6, steady) > 0 {
 		t.Error("it waits though far behind")
 	}
+}
+
+func FuzzRecord(f *testing.F) {
+	f.Add(`{"size":10,"kept":[{"Lo":0,"Hi":4},{"Lo":6,"Hi":8}],"reach":4}`, uint8(0), uint8(4))
+	f.Add(`{"patch":true,"offset":-1,"size":-2,"kept":[{"Lo":4,"Hi":0}]}`, uint8(3), uint8(0))
+	f.Add(`{"offset":-1,"size":10,"kept":[{"Lo":0,"Hi":4}]}`, uint8(0), uint8(2))
+	s := open(f, 1<<30)
+	f.Fuzz(func(t *testing.T, text string, offset, restart uint8) {
+		const held = "01234567"
+		must(t, errors.Join(os.WriteFile(s.stem("f")+recordSuffix, []byte(text), 0o600), os.WriteFile(s.stem("f")+dataSuffix, []byte(held), 0o600)))
+		u, err := s.Begin(t.Context(), Request{"f", Extent{offset > 0, int64(offset), UnknownSize}, spans.Of(0, int64(restart))})
+		if err != nil {
+			if !errors.Is(err, ErrNotKept) {
+				t.Errorf("refused with %v", err)
+			}
+			return
+		}
+		defer u.Done()
+		if !u.written.Valid(int64(len(held))) || u.Offset < 0 {
+			t.Errorf("an upload at %d builds on %v of %d bytes", u.Offset, u.written, len(held))
+		}
+	})
 }
