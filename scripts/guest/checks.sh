@@ -70,8 +70,9 @@ mount_nfs() {
 	mkdir -p /var/lib/nfs/v4recovery && touch /var/lib/nfs/{etab,rmtab}
 	echo 10 | tee /proc/fs/nfsd/nfsv4{lease,grace}time
 	exportfs -i -o rw,no_root_squash,fsid=0,insecure 127.0.0.1:/run/export && rpc.mountd -N 2 -N 3 && rpc.nfsd -N 3 4 || return
-	# Two mounts with a cache each stand for two machines.
-	mount -t nfs4 -o nosharecache 127.0.0.1:/ /run/nfs/a && mount -t nfs4 -o nosharecache 127.0.0.1:/ /run/nfs/b
+	# Two mounts stand for two machines. With one version, the server would take them
+	# for one client, and neither's writes would end the other's delegations.
+	mount -t nfs4 -o vers=4.2 127.0.0.1:/ /run/nfs/a && mount -t nfs4 -o vers=4.1 127.0.0.1:/ /run/nfs/b
 }
 
 staged_some() { find "$1" -path '*/data/big' -size +200k | grep -q .; }
@@ -82,6 +83,15 @@ resumes() {
 	exits 0 send --json big "$A:" && cmp big "$a/big" && (($(grep -oP '"received_bytes":\K\d+' said) < $(stat -c %s big)))
 }
 
+# B is the slower, so it makes and lengthens files after A, which commits, has looked at them.
+stripes_many() {
+	mkdir -p many && for i in {1..40}; do head -c $((i * i * 53)) /dev/urandom >"many/$i"; done
+	for i in {1..3}; do
+		exits 0 send --striped many "$A:" "$B:" && diff -r many "$a/many" && exits 0 verify many "$A:" "$B:" || return
+		head -c 70k /dev/urandom | tee -a many/3* >"many/new$i"
+	done
+}
+
 check_file_system() {
 	local a=/run/$1/a b=/run/$1/b A='[127.0.0.1:7001]' B='[127.0.0.1:7002]' nodes=()
 	mkdir -p "$a" "$b"
@@ -89,7 +99,7 @@ check_file_system() {
 	mountpoint -q "$b" || return
 	treecast serve --identity node.pem --name a --listen 127.0.0.1:7001 --root "$a" 2>a.log &
 	nodes+=($!)
-	treecast serve --identity node.pem --name b --listen 127.0.0.1:7002 --root "$b" 2>b.log &
+	nice -n 12 treecast serve --identity node.pem --name b --listen 127.0.0.1:7002 --root "$b" 2>b.log &
 	nodes+=($!)
 	eventually treecast ls "$A:" && eventually treecast ls "$B:"
 
@@ -110,6 +120,7 @@ check_file_system() {
 	expect "and leave one copy" diff -r d "$b/both/d"
 	expect "striped writers" exits 0 send --striped d "$A:striped/" "$B:striped/"
 	expect "leave one copy" diff -r d "$a/striped/d"
+	expect "and see what the other has made or lengthened" stripes_many
 	expect "the source as a destination is up to date" exits 0 send --delete --chmod F600 --from "$A:d" "$B:"
 	expect "and untouched" test "$(stat -c %a "$b/d/data")" != 600
 	expect "a folder around the source is not emptied" exits 1 send --delete --from "$A:d/sub/" "$B:d/"

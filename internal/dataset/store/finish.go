@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -100,6 +99,9 @@ var errTampered = errors.New("something else changed its staged copy; run the co
 func (s *diskStage) finishFile(entry int32, sync bool) error {
 	e := &s.list.Entries[entry]
 	info, err := s.staged.lstat(entry)
+	if s.Spec.Striped && (errors.Is(err, fs.ErrNotExist) || err == nil && info.Mode().IsRegular() && info.Size() < e.Size) {
+		info, err = s.statAfresh(entry)
+	}
 	missing := errors.Is(err, fs.ErrNotExist)
 	data := e.Data()
 	// Space may have been claimed for an earlier, larger version.
@@ -112,13 +114,6 @@ func (s *diskStage) finishFile(entry int32, sync bool) error {
 		return err
 	case !missing && !s.is(entry, created) && !s.Spec.Striped:
 		return errNameTaken
-	case missing && s.Spec.Striped && len(data) > 0:
-		// A fellow writer may have found that the name cannot be made.
-		file, err := s.create(entry, os.O_WRONLY|os.O_CREATE)
-		if err == nil {
-			_ = file.Close()
-		}
-		return cmp.Or(err, errTampered)
 	case !missing && !info.Mode().IsRegular(), len(data) > 0 && (missing || info.Size() < data[len(data)-1].Hi):
 		return errTampered
 	case fits && !e.Sparse() && !sync && (e.Lacks&dataset.NoMode == 0 || !s.is(entry, present)):

@@ -2,6 +2,8 @@ package store
 
 import (
 	"fmt"
+	"io/fs"
+	"os"
 	"path"
 
 	"github.com/treecast/treecast/internal/text/safetext"
@@ -31,4 +33,17 @@ func (s *diskStage) Meet(writers []wire.ID) error {
 		}
 	}
 	return nil
+}
+
+// statAfresh sees what fellow writers have done to a staged file. NFS remembers a size,
+// or that a name was missing, for up to a minute, but an open that may create asks the
+// server. It also meets the error of a fellow who could not make the name.
+func (s *diskStage) statAfresh(entry int32) (fs.FileInfo, error) {
+	file, err := s.create(entry, os.O_WRONLY|os.O_CREATE)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	s.mark(entry, created)
+	return file.Stat()
 }
