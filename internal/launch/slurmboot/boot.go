@@ -93,7 +93,7 @@ func (f *Fleet) boot(ctx context.Context) error {
 	s.tasks.awaitAnswers(ctx)
 	for _, uname := range s.tasks.lacking() {
 		if b := f.binaries.For(launch.SystemOf(uname)); b != nil {
-			f.uploading.Store(s.tasks.countLacking(uname))
+			f.uploading.Store(int32(s.tasks.count(func(t *task) bool { return t.lacks == uname && t.fault == nil })))
 			err := s.upload(ctx, b, uname)
 			if f.uploading.Store(0); err != nil {
 				return err

@@ -113,15 +113,6 @@ func (all *tasks) lacking() (unames []string) {
 	return unames
 }
 
-func (all *tasks) countLacking(uname string) (n int32) {
-	all.each(func(_ string, t *task) {
-		if t.lacks == uname && t.fault == nil {
-			n++
-		}
-	})
-	return n
-}
-
 func (all *tasks) giveUpOnLacking() {
 	for _, uname := range all.lacking() {
 		all.giveUp(func(t *task) bool { return t.lacks == uname }, wire.Faultf(wire.Other,
